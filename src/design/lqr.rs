@@ -1,0 +1,95 @@
+//! The infinite-horizon regulator.
+
+use ndarray::{Array1, Array2, ArrayRef2};
+use num_complex::Complex64;
+
+use crate::error::{Error, Result};
+use crate::linalg::reachability::reach;
+use crate::linalg::{Report, RiccatiSolution, solve_dare_with_report, sorted_eigenvalues};
+use crate::model::{Cost, LinearSystem};
+
+/// The optimal regulator u = −Kx for a plant and a cost.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LqrSolution {
+    pub(crate) riccati: RiccatiSolution,
+    pub(crate) closed_loop: Array2<f64>,
+}
+
+impl LqrSolution {
+    /// The m × n gain K, of u = −Kx.
+    pub fn gain(&self) -> &Array2<f64> {
+        self.riccati.gain()
+    }
+
+    /// The value P: the cost from a state x is xᵀPx.
+    pub fn value(&self) -> &Array2<f64> {
+        self.riccati.value()
+    }
+
+    /// How P was found, and how good it is.
+    pub fn report(&self) -> &Report {
+        self.riccati.report()
+    }
+
+    /// Computes the eigenvalues of A − BK, by descending modulus. They are the plant's own, so
+    /// under a discount some may lie outside the unit circle.
+    ///
+    /// # Errors
+    /// [`Error::IllConditioned`] if LAPACK's iteration does not converge.
+    pub fn poles(&self) -> Result<Array1<Complex64>> {
+        sorted_eigenvalues(&self.closed_loop)
+    }
+}
+
+/// The gain that minimises the cost among those that stabilize the plant.
+///
+/// K = (R + BᵀPB)⁻¹ (BᵀPA + Nᵀ), where P is the stabilizing solution of the Riccati equation. The
+/// sign is that of MATLAB and python-control: u = −Kx. Noise does not change the gain.
+///
+/// # Errors
+/// As for [`linalg::solve_dare`](crate::linalg::solve_dare); the sizes must match.
+///
+/// ```
+/// use lqr_pi::{Cost, LinearSystem, dlqr, ndarray::{Array2, array}};
+///
+/// let system = LinearSystem::new(&array![[1.0, 0.1], [0.0, 1.0]], &array![[0.005], [0.1]])?;
+/// let best = dlqr(&system, &Cost::new(&Array2::eye(2), &Array2::eye(1))?)?;
+/// assert!(best.poles()?[0].norm() < 1.0);
+/// println!("K = {:.3} ({})", best.gain(), best.report());
+/// # Ok::<(), lqr_pi::Error>(())
+/// ```
+pub fn dlqr(system: &LinearSystem, cost: &Cost) -> Result<LqrSolution> {
+    let root = cost.discount().sqrt();
+    let (a, b, cross) = (system.a() * root, system.b() * root, cost.cross().map(|cross| &**cross));
+    let riccati = solve_dare_with_report(&a, &b, cost.q(), cost.r(), cross).map_err(|mut error| {
+        if let Error::NotStabilizable { mode } = &mut error {
+            mode.eigenvalue /= root;
+        }
+        error
+    })?;
+    Ok(LqrSolution { closed_loop: system.closed_loop(riccati.gain())?, riccati })
+}
+
+/// The sampled-data regulator for ẋ = Ax + Bu and a continuous cost, as MATLAB's `lqrd`.
+///
+/// It is [`dlqr`] on [`LinearSystem::from_continuous`] and [`Cost::from_continuous`], so it counts
+/// the cost between samples too.
+///
+/// # Errors
+/// As for those three.
+pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) -> Result<LqrSolution> {
+    let cost = Cost::from_continuous(a, b, continuous, dt)?;
+    dlqr(&LinearSystem::from_continuous(a, b, dt)?, &cost)
+}
+
+/// A gain that stabilizes the plant, to start policy iteration from. It needs no weights.
+///
+/// It is the optimal gain for a cost that weighs each state by how hard it is to reach.
+///
+/// # Errors
+/// [`Error::NotStabilizable`] if there is none; otherwise as for [`dlqr`].
+pub fn stabilizing_gain(system: &LinearSystem) -> Result<Array2<f64>> {
+    let weights: Array1<f64> = reach(system.a(), system.b())?.iter().map(|reach| reach.powi(-2)).collect();
+    let cost = Cost::new(&Array2::from_diag(&weights), &Array2::eye(system.input_dim()))?;
+    Ok(dlqr(system, &cost)?.riccati.gain)
+}

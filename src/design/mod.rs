@@ -1,0 +1,17 @@
+//! Gains from a model.
+
+mod controller;
+mod estimator;
+mod horizon;
+mod lqr;
+mod performance;
+mod tracking;
+
+pub use controller::Controller;
+pub use estimator::{KalmanSolution, controllability_gramian, kalman, observability_gramian};
+pub use horizon::{Schedule, finite_horizon_lqr, time_varying_lqr};
+pub use lqr::{LqrSolution, dlqr, lqrd, stabilizing_gain};
+pub use performance::{average_cost, gain_value, relative_gap};
+pub use tracking::{Feedforward, feedforward};
+
+pub(crate) use performance::excess_value;

@@ -1,0 +1,396 @@
+//! The error type, and the data that its variants carry.
+
+use std::fmt;
+
+use num_complex::Complex64;
+
+/// A result whose error is this crate's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call was refused.
+///
+/// States, inputs, matrix entries and iterations count from 0. Lines and columns of a file count
+/// from 1. The [solver guide](crate::guide::solvers) gives the remedy for each solver error.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// An argument has the wrong shape. A vector counts as one column.
+    #[error("{argument} must be {} × {}, but is {} × {}", expected.0, expected.1, found.0, found.1)]
+    #[non_exhaustive]
+    Shape {
+        /// The argument's name.
+        argument: &'static str,
+        /// The rows and columns it needs.
+        expected: (usize, usize),
+        /// The rows and columns it has.
+        found: (usize, usize),
+    },
+    /// An argument has no entries.
+    #[error("{argument} is empty")]
+    #[non_exhaustive]
+    Empty {
+        /// The argument's name.
+        argument: &'static str,
+    },
+    /// An argument holds NaN or infinity.
+    #[error("{argument} holds NaN or infinity at row {row}, column {column}")]
+    #[non_exhaustive]
+    NotFinite {
+        /// The argument's name.
+        argument: &'static str,
+        /// The row of the first such entry.
+        row: usize,
+        /// Its column.
+        column: usize,
+    },
+    /// A matrix differs from its transpose by more than rounding.
+    #[error("{argument} is not symmetric: entries ({row}, {column}) and ({column}, {row}) differ")]
+    #[non_exhaustive]
+    NotSymmetric {
+        /// The argument's name.
+        argument: &'static str,
+        /// The row of the first such entry.
+        row: usize,
+        /// Its column.
+        column: usize,
+    },
+    /// A weight or a covariance has a negative eigenvalue beyond rounding.
+    #[error("{argument} is not positive semidefinite")]
+    #[non_exhaustive]
+    NotSemidefinite {
+        /// The argument's name.
+        argument: &'static str,
+    },
+    /// A number lies outside its range.
+    #[error("{argument} must be {expected}, but is {value:?}")]
+    #[non_exhaustive]
+    OutOfRange {
+        /// The argument's name.
+        argument: &'static str,
+        /// The number given.
+        value: f64,
+        /// The range, in words.
+        expected: &'static str,
+    },
+    /// A size is past its documented limit. Nothing was allocated for it.
+    #[error("{argument} is too large: its size is {size}, and the limit is {limit}")]
+    #[non_exhaustive]
+    TooLarge {
+        /// The argument's name.
+        argument: &'static str,
+        /// The size asked for.
+        size: usize,
+        /// The largest size accepted.
+        limit: usize,
+    },
+    /// An argument is unusable for a reason that no other variant covers.
+    #[error("{argument} is invalid: {reason}")]
+    #[non_exhaustive]
+    Invalid {
+        /// The argument's name.
+        argument: &'static str,
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// No gain can stabilize the plant.
+    #[error("(A, B) is not stabilizable: no input reaches {mode}")]
+    #[non_exhaustive]
+    NotStabilizable {
+        /// An unreachable mode on or outside the unit circle.
+        mode: Mode,
+    },
+    /// No estimator can follow the plant.
+    #[error("the plant is not detectable: no output shows {mode}")]
+    #[non_exhaustive]
+    NotDetectable {
+        /// An unobservable mode on or outside the unit circle.
+        mode: Mode,
+    },
+    /// The best closed loop would keep a pole on the unit circle.
+    #[error(
+        "there is no stabilizing solution: the mode at {} stays on the unit circle, because {cause}",
+        Rounded(*eigenvalue)
+    )]
+    #[non_exhaustive]
+    UnitCircleMode {
+        /// The pole.
+        eigenvalue: Complex64,
+        /// Why nothing moves it.
+        cause: &'static str,
+    },
+    /// The equation has no solution, or many.
+    #[error("there is no unique solution: {cause}")]
+    #[non_exhaustive]
+    NoUniqueSolution {
+        /// What makes the equation singular.
+        cause: String,
+    },
+    /// A solution may exist, but could not be verified.
+    #[error("{problem} is too ill-conditioned for float64")]
+    #[non_exhaustive]
+    IllConditioned {
+        /// What was being computed.
+        problem: &'static str,
+    },
+    /// A result is too large to represent.
+    #[error("{quantity} overflows float64")]
+    #[non_exhaustive]
+    Overflow {
+        /// What was being computed.
+        quantity: &'static str,
+    },
+    /// A gain leaves a pole on or outside the unit circle, so it has no finite value.
+    #[error(
+        "the gain does not stabilize the plant: the closed loop has spectral radius {spectral_radius:.6}"
+    )]
+    #[non_exhaustive]
+    NotStabilizing {
+        /// The spectral radius of √γ (A − BK), for the discount γ.
+        spectral_radius: f64,
+    },
+    /// The plant must be stable without feedback, and is not.
+    #[error("A is not stable: its spectral radius is {spectral_radius:.6}")]
+    #[non_exhaustive]
+    NotStable {
+        /// The spectral radius of A.
+        spectral_radius: f64,
+    },
+    /// The input block of G is singular, so there is no greedy gain.
+    #[error("G_uu is singular, so there is no greedy gain")]
+    SingularInputBlock,
+    /// The sweeps of an evaluator grew without bound.
+    #[error(
+        "the sweeps diverged at sweep {sweep}: the plant is not stabilized, or the log is too short"
+    )]
+    #[non_exhaustive]
+    SweepsDiverged {
+        /// The sweep that passed the limit.
+        sweep: usize,
+    },
+    /// A plant's state grew without bound.
+    #[error("the rollout diverged at step {step}: run the plant under a gain that stabilizes it")]
+    #[non_exhaustive]
+    RolloutDiverged {
+        /// The number of steps taken.
+        step: usize,
+    },
+    /// The data do not determine what was asked.
+    #[error("the data do not excite the plant: {deficiency}")]
+    #[non_exhaustive]
+    NotExcited {
+        /// What is missing, and the remedy.
+        deficiency: Deficiency,
+    },
+    /// An iteration reached its cap.
+    #[error("no convergence within {iterations} iterations: collect more data, or raise the cap")]
+    #[non_exhaustive]
+    NotConverged {
+        /// The cap.
+        iterations: usize,
+    },
+    /// A robustness bound was asked for outside its assumptions.
+    #[error("the bound assumes that {assumption}, but {found}")]
+    #[non_exhaustive]
+    Assumption {
+        /// The assumption that fails.
+        assumption: &'static str,
+        /// What holds instead.
+        found: String,
+    },
+    /// A log file cannot be read as it stands.
+    #[error("line {line}{}: {reason}", column.map(|c| format!(", column {c}")).unwrap_or_default())]
+    #[non_exhaustive]
+    Log {
+        /// The line, from 1.
+        line: usize,
+        /// The column, from 1, where one cell is at fault.
+        column: Option<usize>,
+        /// What is wrong, and the remedy.
+        reason: String,
+    },
+    /// A file or a reader failed.
+    #[error("cannot read {name}: {cause}")]
+    #[non_exhaustive]
+    Io {
+        /// The path, or "the log" for a reader.
+        name: String,
+        /// The system's error.
+        cause: std::io::Error,
+    },
+    /// A step of policy iteration failed. [`Error::root_cause`] unwraps it.
+    #[error("iteration {iteration}: {cause}")]
+    #[non_exhaustive]
+    Iteration {
+        /// The step that failed.
+        iteration: usize,
+        /// Why it failed.
+        cause: Box<Error>,
+    },
+    /// An error of the caller's own, made by [`Error::other`].
+    #[error(transparent)]
+    #[non_exhaustive]
+    Other {
+        /// The caller's error, which can be downcast.
+        cause: Box<dyn std::error::Error + Send + Sync>,
+    },
+}
+
+impl Error {
+    /// Wraps an error or a message of your own, for your implementations of the traits.
+    ///
+    /// ```
+    /// let error = lqr_pi::Error::other("the encoder timed out");
+    /// assert_eq!(error.to_string(), "the encoder timed out");
+    /// ```
+    pub fn other(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        Self::Other { cause: cause.into() }
+    }
+
+    /// The error inside any [`Error::Iteration`], or else this error.
+    pub fn root_cause(&self) -> &Self {
+        match self {
+            Self::Iteration { cause, .. } => cause.root_cause(),
+            other => other,
+        }
+    }
+
+    pub(crate) fn invalid(argument: &'static str, reason: impl Into<String>) -> Self {
+        Self::Invalid { argument, reason: reason.into() }
+    }
+}
+
+/// An eigenvalue of A, with the states that it mostly involves.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mode {
+    pub(crate) eigenvalue: Complex64,
+    pub(crate) states: Vec<usize>,
+}
+
+impl Mode {
+    /// The eigenvalue.
+    pub fn eigenvalue(&self) -> Complex64 {
+        self.eigenvalue
+    }
+
+    /// The states whose share of the eigenvector is at least half of the largest, counted from 0.
+    pub fn states(&self) -> &[usize] {
+        &self.states
+    }
+}
+
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let noun = if self.states.len() == 1 { "state" } else { "states" };
+        let (eigenvalue, states) = (Rounded(self.eigenvalue), list(&self.states));
+        write!(f, "the mode at {eigenvalue}, which lies mostly in {noun} {states}")
+    }
+}
+
+/// One column of a log, counted from 0 among the states or among the inputs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Signal {
+    /// A state.
+    State(usize),
+    /// An input.
+    Input(usize),
+}
+
+impl fmt::Display for Signal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::State(index) => write!(f, "state {index}"),
+            Self::Input(index) => write!(f, "input {index}"),
+        }
+    }
+}
+
+/// Why data fail to excite a plant. Its `Display` gives the remedy.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Deficiency {
+    /// There are fewer rows than unknowns.
+    #[non_exhaustive]
+    TooFewRows {
+        /// The rows present.
+        found: u64,
+        /// The least number that could do.
+        needed: u64,
+    },
+    /// A column never changes.
+    #[non_exhaustive]
+    Constant {
+        /// The column.
+        signal: Signal,
+    },
+    /// A column is a linear function of others, as an input is under feedback without exploration.
+    #[non_exhaustive]
+    Dependent {
+        /// The column.
+        signal: Signal,
+        /// The columns that determine it.
+        on: Vec<Signal>,
+    },
+    /// A column takes only two values, so its square is a linear function of it.
+    #[non_exhaustive]
+    TwoLevel {
+        /// The column.
+        signal: Signal,
+    },
+    /// Squares and products of columns are dependent, as for inputs that are never on together.
+    #[non_exhaustive]
+    DependentProducts {
+        /// The columns whose product the others determine.
+        signals: Vec<Signal>,
+    },
+}
+
+impl fmt::Display for Deficiency {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::TooFewRows { found, needed } => {
+                write!(f, "there are {found} rows; collect at least {needed}")
+            }
+            Self::Constant { signal } => {
+                write!(f, "{signal} is constant; drop that column, or add exploration that moves it")
+            }
+            Self::Dependent { signal, on } => {
+                let remedy = match signal {
+                    Signal::Input(_) => "add exploration to that input",
+                    Signal::State(_) => "drop that column, or add exploration under a stabilizing gain",
+                };
+                write!(f, "{signal} is a linear function of {}; {remedy}", list(on))
+            }
+            Self::TwoLevel { signal } => {
+                write!(f, "{signal} takes only two levels; use `identify`, or add a third level")
+            }
+            Self::DependentProducts { signals } => write!(
+                f,
+                "the products of {} follow from the other columns; add random exploration, or use `identify`",
+                list(signals)
+            ),
+        }
+    }
+}
+
+fn list(items: &[impl fmt::Display]) -> String {
+    items.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
+}
+
+/// An eigenvalue of a real matrix to six decimals, with its conjugate.
+pub(crate) struct Rounded(pub(crate) Complex64);
+
+impl fmt::Display for Rounded {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Adding zero turns −0 into 0.
+        let round = |x: f64| (x * 1e6).round() / 1e6 + 0.0;
+        let (re, im) = (round(self.0.re), round(self.0.im.abs()));
+        if self.0.norm() > 1e9 {
+            write!(f, "modulus {:.6e}", self.0.norm())
+        } else if im == 0.0 {
+            write!(f, "{re}")
+        } else {
+            write!(f, "{re} ± {im}i")
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! Confidence in a gain without the true model.
+
+use ndarray::Array2;
+
+use super::student::two_sided_quantile;
+use super::{identify, learn};
+use crate::data::random::{Normals, Stream};
+use crate::data::{Moments, Transitions};
+use crate::design::dlqr;
+use crate::error::{Error, Result};
+use crate::linalg::{check, spectral_radius};
+use crate::model::Cost;
+
+/// Plants drawn to estimate the risk.
+const DRAWS: u32 = 1000;
+
+/// Estimates how far to trust a gain, by refitting with each block of the log left out.
+///
+/// Blocks are runs of consecutive rows, so correlation between nearby rows is allowed for. It costs
+/// one fit for each block. The result is deterministic, and **an estimate, not a guarantee**: it
+/// sees the scatter due to noise, but not the bias due to a missing state or a nonlinearity. The
+/// [learning guide](crate::guide::learning) gives its measured calibration.
+///
+/// ```
+/// use lqr_pi::{Cost, Exploration, Jackknife, LinearSystem, Transitions, ndarray::array};
+///
+/// let one = array![[1.0]];
+/// let system = LinearSystem::new(&array![[0.9]], &one)?.with_noise(&one)?;
+/// let data = Transitions::collect(&mut system.simulator(1), &Exploration::new(&array![[0.0]], 1.0, 1)?, 2000)?;
+/// let confidence = Jackknife::new().learn(&data, &Cost::new(&one, &one)?)?;
+/// println!("K = {:.2} ± {:.2}", confidence.gain(), confidence.margins(0.9)?);
+/// assert!(confidence.instability_risk() < 0.01);
+/// # Ok::<(), lqr_pi::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Jackknife {
+    blocks: usize,
+}
+
+impl Default for Jackknife {
+    fn default() -> Self {
+        Self { blocks: 20 }
+    }
+}
+
+impl Jackknife {
+    /// A jackknife over 20 blocks.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The number of blocks, from 2 to 1,000 and at most the number of rows.
+    pub fn blocks(self, blocks: usize) -> Self {
+        Self { blocks }
+    }
+
+    /// The gain of [`learn`], with its confidence.
+    ///
+    /// # Errors
+    /// As for [`assess`](Self::assess).
+    pub fn learn(&self, data: &Transitions, cost: &Cost) -> Result<Confidence> {
+        self.assess(data, |data| Ok(learn(&Moments::from_transitions(data)?, cost)?.gain))
+    }
+
+    /// The gain of [`identify`] and [`dlqr`], with its confidence.
+    ///
+    /// # Errors
+    /// As for [`assess`](Self::assess).
+    pub fn identify(&self, data: &Transitions, cost: &Cost) -> Result<Confidence> {
+        self.assess(data, |data| Ok(dlqr(identify(data)?.system(), cost)?.gain().clone()))
+    }
+
+    /// The gain of any method, with its confidence.
+    ///
+    /// # Errors
+    /// The method's error, or that of [`identify`], on the whole log. [`Error::Invalid`] if either
+    /// fails only once a block is left out: the gain then hangs on those rows.
+    pub fn assess(&self, data: &Transitions, mut method: impl FnMut(&Transitions) -> Result<Array2<f64>>) -> Result<Confidence> {
+        let (blocks, rows) = (self.blocks, data.rows());
+        let mut fit = |data: &Transitions| -> Result<_> {
+            let gain = method(data)?;
+            check::matrix("the method's gain", &gain, (data.input_dim(), data.state_dim()))?;
+            Ok((gain, identify(data)?))
+        };
+        let (gain, model) = fit(data)?;
+        check::number("blocks", blocks as f64, (2..=rows.min(1000)).contains(&blocks), "from 2 to 1000, and at most the rows")?;
+        let (mut gains, mut loops) = (Vec::new(), Vec::new());
+        for block in 0..blocks {
+            let (start, end) = (block * rows / blocks, (block + 1) * rows / blocks);
+            let kept: Vec<_> = [0..start, end..rows].into_iter().filter(|part| !part.is_empty()).map(|part| data.part(part)).collect();
+            let (refitted, model) = fit(&Transitions::from_episodes(&kept)?).map_err(|cause| {
+                Error::invalid("data", format!("the gain hangs on rows {start} to {}, since without them {cause}", end - 1))
+            })?;
+            gains.push(refitted);
+            loops.push(model.system().closed_loop(&gain)?);
+        }
+        let variances = deviations(gains).iter().fold(Array2::<f64>::zeros(gain.dim()), |sum, deviation| sum + deviation.pow2());
+        Ok(Confidence {
+            standard_errors: check::result("the standard errors", variances.sqrt())?,
+            risk: risk(&model.system().closed_loop(&gain)?, &deviations(loops))?,
+            gain,
+            blocks,
+        })
+    }
+}
+
+/// Deviations from the mean, scaled so that their squares sum to the jackknife variance.
+fn deviations(refits: Vec<Array2<f64>>) -> Vec<Array2<f64>> {
+    let count = refits.len() as f64;
+    let mean = refits.iter().fold(Array2::<f64>::zeros(refits[0].dim()), |sum, refit| sum + refit) / count;
+    refits.into_iter().map(|refit| (refit - &mean) * ((count - 1.0) / count).sqrt()).collect()
+}
+
+/// The share of unstable closed loops, among those drawn with the jackknife's covariance.
+fn risk(closed_loop: &Array2<f64>, deviations: &[Array2<f64>]) -> Result<f64> {
+    let (mut normals, mut unstable) = (Normals::new(0, Stream::Confidence), 0);
+    for _ in 0..DRAWS {
+        let mut drawn = closed_loop.clone();
+        deviations.iter().for_each(|deviation| drawn.scaled_add(normals.draw(), deviation));
+        unstable += u32::from(spectral_radius(&drawn)? >= 1.0);
+    }
+    Ok(f64::from(unstable) / f64::from(DRAWS))
+}
+
+/// A gain with its estimated uncertainty. Made by [`Jackknife`].
+#[derive(Clone, Debug, PartialEq)]
+pub struct Confidence {
+    gain: Array2<f64>,
+    standard_errors: Array2<f64>,
+    risk: f64,
+    blocks: usize,
+}
+
+impl Confidence {
+    /// The gain from the whole log.
+    pub fn gain(&self) -> &Array2<f64> {
+        &self.gain
+    }
+
+    /// The standard error of each entry.
+    pub fn standard_errors(&self) -> &Array2<f64> {
+        &self.standard_errors
+    }
+
+    /// The half-widths of intervals that each cover an entry of the optimal gain with probability
+    /// `level`, by Student's t.
+    ///
+    /// # Errors
+    /// `level` must lie strictly between 0 and 1.
+    pub fn margins(&self, level: f64) -> Result<Array2<f64>> {
+        check::number("level", level, level > 0.0 && level < 1.0, "above 0 and below 1")?;
+        check::result("the margins", &self.standard_errors * two_sided_quantile(self.blocks - 1, level))
+    }
+
+    /// The estimated probability that the gain does not stabilize the plant, whatever the discount.
+    ///
+    /// It is the share of 1,000 linear models, drawn about the least-squares one with the
+    /// jackknife's covariance, that the gain fails to stabilize. So 0 means "below about 0.001".
+    pub fn instability_risk(&self) -> f64 {
+        self.risk
+    }
+}

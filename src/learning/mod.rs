@@ -1,0 +1,11 @@
+//! Gains from a log, and how far to trust them.
+
+mod anderson;
+mod confidence;
+mod identify;
+mod learn;
+mod student;
+
+pub use confidence::{Confidence, Jackknife};
+pub use identify::{IdentifiedModel, identify};
+pub use learn::{LearnedGain, Learner, learn};

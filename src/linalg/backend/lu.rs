@@ -1,0 +1,197 @@
+//! LU factorisation with row pivoting, and solves that spend their time in matrix products.
+
+use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
+use super::product::{Left, Product, Update};
+use super::{Matrix, int};
+
+/// LAPACK factorises from this size on.
+pub(super) const LAPACK_FROM: usize = 64;
+
+pub(crate) struct Lu {
+    /// L below the diagonal, U above it, and the reciprocal pivots on it.
+    factors: Matrix,
+    /// One row: the row swapped in at each step, as a float so that the pool can hold it.
+    swaps: Matrix,
+    smallest_pivot: f64,
+}
+
+impl Lu {
+    /// Factorises a square matrix, unless it is singular or not finite.
+    pub(crate) fn new(matrix: Matrix) -> Option<Self> {
+        let swaps = Matrix::zeros(1, matrix.rows());
+        let mut lu = Self { factors: matrix, swaps, smallest_pivot: f64::INFINITY };
+        if !lu.factors.norm_squared().is_finite() {
+            return None;
+        }
+        if lu.factors.rows() < LAPACK_FROM {
+            dispatch(Eliminate(&mut lu));
+        } else {
+            lu.lapack();
+        }
+        (lu.smallest_pivot >= f64::MIN_POSITIVE).then_some(lu)
+    }
+
+    pub(crate) fn smallest_pivot(&self) -> f64 {
+        self.smallest_pivot
+    }
+
+    fn lapack(&mut self) {
+        let mut columns = self.factors.transposed();
+        let (size, stride) = (int(columns.rows()), int(columns.width() * LANES));
+        // A matrix stands in for the integer array, so that nothing is allocated.
+        let mut storage = Matrix::zeros(1, columns.rows());
+        let swaps: &mut [i32] = bytemuck::cast_slice_mut(storage.entries_mut());
+        let mut info = 0;
+        // SAFETY: `columns` holds `size` columns that are `stride` apart, and `swaps` has at least
+        // `size` entries. A zero pivot, which `info` reports, is found again below.
+        unsafe {
+            let entries = columns.entries_mut().as_mut_ptr();
+            lapack_sys::dgetrf_(&size, &size, entries, &stride, swaps.as_mut_ptr(), &mut info);
+        }
+        self.factors = columns.transposed();
+        for (k, swap) in self.swaps.row_mut(0).iter_mut().enumerate() {
+            *swap = f64::from(swaps[k] - 1);
+            let pivot = &mut self.factors[(k, k)];
+            self.smallest_pivot = self.smallest_pivot.min(pivot.abs());
+            *pivot = pivot.recip();
+        }
+    }
+
+    /// matrix⁻¹ · right.
+    pub(crate) fn solve(&self, mut right: Matrix) -> Matrix {
+        for (k, &swap) in self.swaps.row(0).iter().enumerate() {
+            right.swap_rows(k, swap as usize);
+        }
+        let (size, width) = (self.factors.rows(), right.width());
+        let factors = Left::from(&self.factors);
+        substitute(factors, size, right.quads_mut(), width, true);
+        substitute(factors, size, right.quads_mut(), width, false);
+        right
+    }
+}
+
+impl Matrix {
+    #[inline]
+    pub(super) fn swap_rows(&mut self, first: usize, second: usize) {
+        if first != second {
+            let width = self.width();
+            let quads = self.quads_mut();
+            for j in 0..width {
+                quads.swap(first * width + j, second * width + j);
+            }
+        }
+    }
+}
+
+/// Solves with the lower or the upper triangle of the leading `size` × `size` block, by halves.
+fn substitute(factors: Left<'_>, size: usize, right: &mut [Quad], width: usize, lower: bool) {
+    if size <= LANES {
+        return dispatch(Substitute { factors, right, width, lower });
+    }
+    let top = (size / 2).next_multiple_of(LANES);
+    let rest = size - top;
+    let (head, tail) = right.split_at_mut(top * width);
+    let corner = factors.block(top, top, rest, rest);
+    let subtract = |left, right: &[Quad], target: &mut [Quad]| {
+        Product { left, right, target, width, stride: width, update: Update::Subtract, upper: false }.compute();
+    };
+    if lower {
+        substitute(factors, top, head, width, lower);
+        subtract(factors.block(top, 0, rest, top), head, tail);
+        substitute(corner, rest, tail, width, lower);
+    } else {
+        substitute(corner, rest, tail, width, lower);
+        subtract(factors.block(0, top, top, rest), tail, head);
+        substitute(factors, top, head, width, lower);
+    }
+}
+
+/// Substitution in one tile of rows. The zero padding makes a smaller block the same case.
+struct Substitute<'a> {
+    factors: Left<'a>,
+    right: &'a mut [Quad],
+    width: usize,
+    lower: bool,
+}
+
+impl Kernel for Substitute<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, lanes: L) {
+        let Self { factors, right, width, lower } = self;
+        let mut tile = [[0.0; LANES]; LANES];
+        for (i, row) in tile.iter_mut().enumerate() {
+            row.copy_from_slice(&factors.entries[i * factors.row_step..][..LANES]);
+        }
+        for j in 0..width {
+            let mut x = [right[j], right[width + j], right[2 * width + j], right[3 * width + j]];
+            if lower {
+                for i in 1..LANES {
+                    for k in 0..i {
+                        x[i] = lanes.mul_add(Quad::splat(-tile[i][k]), x[k], x[i]);
+                    }
+                }
+            } else {
+                for i in (0..LANES).rev() {
+                    for k in (i + 1..LANES).rev() {
+                        x[i] = lanes.mul_add(Quad::splat(-tile[i][k]), x[k], x[i]);
+                    }
+                    x[i] = lanes.mul(x[i], Quad::splat(tile[i][i]));
+                }
+            }
+            for (i, row) in x.into_iter().enumerate() {
+                right[i * width + j] = row;
+            }
+        }
+    }
+}
+
+/// Gaussian elimination, a row at a time.
+struct Eliminate<'a>(&'a mut Lu);
+
+impl Kernel for Eliminate<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, lanes: L) {
+        let Lu { factors, swaps, smallest_pivot } = self.0;
+        let (size, width) = (factors.rows(), factors.width());
+        for k in 0..size {
+            let mut best = (k, factors[(k, k)].abs());
+            for i in k + 1..size {
+                if factors[(i, k)].abs() > best.1 {
+                    best = (i, factors[(i, k)].abs());
+                }
+            }
+            swaps[(0, k)] = best.0 as f64;
+            *smallest_pivot = smallest_pivot.min(best.1);
+            factors.swap_rows(k, best.0);
+            let reciprocal = factors[(k, k)].recip();
+            let (first, lane) = (k / LANES, k % LANES);
+            let (above, below) = factors.quads_mut()[..size * width].split_at_mut((k + 1) * width);
+            let pivot_row = &mut above[k * width + first..];
+            // The lanes up to the pivot hold multipliers, which must stay as they are. Whole
+            // vectors are written, since a load after a narrower store stalls.
+            let leading = lanes.mul(pivot_row[0], AFTER[lane]);
+            for row in below.chunks_exact_mut(width) {
+                let row = &mut row[first..];
+                let multiplier = row[0].0[lane] * reciprocal;
+                let factor = Quad::splat(-multiplier);
+                let others = lanes.mul(row[0], lanes.sub(Quad::splat(1.0), ONLY[lane]));
+                row[0] = lanes.mul_add(factor, lanes.sub(leading, ONLY[lane]), others);
+                for (x, &y) in row[1..].iter_mut().zip(&pivot_row[1..]) {
+                    *x = lanes.mul_add(factor, y, *x);
+                }
+            }
+            pivot_row[0].0[lane] = reciprocal;
+        }
+    }
+}
+
+/// Ones in the lanes after a given lane.
+const AFTER: [Quad; LANES] =
+    [Quad([0., 1., 1., 1.]), Quad([0., 0., 1., 1.]), Quad([0., 0., 0., 1.]), Quad::ZERO];
+/// A one in a given lane.
+const ONLY: [Quad; LANES] =
+    [Quad([1., 0., 0., 0.]), Quad([0., 1., 0., 0.]), Quad([0., 0., 1., 0.]), Quad([0., 0., 0., 1.])];

@@ -1,0 +1,37 @@
+//! Every BLAS and LAPACK call, every vector kernel, and all `unsafe`.
+//!
+//! The solvers' inner loops run on [`Matrix`]. Everything else uses ndarray, with the
+//! factorisations of [`dense`] and [`schur`].
+
+#![allow(unsafe_code)]
+
+mod columns;
+pub(crate) mod dense;
+mod double;
+mod exact_product;
+mod lanes;
+mod lu;
+mod matrix;
+pub(crate) mod outer_sums;
+mod pool;
+mod product;
+pub(crate) mod schur;
+mod twofold;
+
+#[cfg(test)]
+mod tests;
+
+pub(crate) use columns::Columns;
+pub(crate) use lu::Lu;
+pub(crate) use matrix::Matrix;
+pub(crate) use pool::Pool;
+pub(crate) use twofold::Twofold;
+
+// Makes rustc link the library even where ndarray-linalg's own references are optimised away.
+#[cfg(any(feature = "openblas-system", feature = "openblas-static"))]
+extern crate openblas_src as _;
+
+/// A size as BLAS and LAPACK take it. The crate's size limits keep every size in range.
+fn int(size: usize) -> i32 {
+    i32::try_from(size).expect("sizes are limited far below 2³¹")
+}

@@ -1,0 +1,262 @@
+//! Matrix products: a register-tiled kernel, and BLAS for large ones.
+
+use cblas_sys::{CBLAS_LAYOUT, CBLAS_TRANSPOSE, cblas_dgemm};
+
+use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
+use super::{Matrix, int};
+
+/// BLAS takes over when every size of a product reaches this.
+pub(super) const BLAS_FROM: usize = 96;
+
+/// The left factor of a product: a block of a matrix, or a transpose.
+#[derive(Clone, Copy)]
+pub(crate) struct Left<'a> {
+    pub(super) entries: &'a [f64],
+    pub(super) rows: usize,
+    pub(super) depth: usize,
+    pub(super) row_step: usize,
+    pub(super) depth_step: usize,
+}
+
+impl<'a> From<&'a Matrix> for Left<'a> {
+    #[inline]
+    fn from(matrix: &'a Matrix) -> Self {
+        let (rows, depth) = (matrix.rows(), matrix.columns());
+        Self { entries: matrix.entries(), rows, depth, row_step: matrix.width() * LANES, depth_step: 1 }
+    }
+}
+
+impl Left<'_> {
+    /// The block of `rows` × `depth` that starts at (`row`, `column`).
+    #[inline]
+    pub(super) fn block(self, row: usize, column: usize, rows: usize, depth: usize) -> Self {
+        let entries = &self.entries[row * self.row_step + column * self.depth_step..];
+        Self { entries, rows, depth, ..self }
+    }
+
+    /// Panics unless whole tiles of rows can be read, which the kernels rely on.
+    #[inline(always)]
+    pub(super) fn assert_in_bounds(&self) {
+        let last = (self.rows.next_multiple_of(LANES) - 1) * self.row_step
+            + (self.depth - 1) * self.depth_step;
+        assert!(self.rows > 0 && self.depth > 0 && last < self.entries.len());
+    }
+
+    /// self · right.
+    #[inline]
+    pub(crate) fn times(self, right: &Matrix) -> Matrix {
+        let mut result = Matrix::unfilled(self.rows, right.columns());
+        Product::new(self, right, &mut result, Update::Set, false).compute();
+        result
+    }
+}
+
+/// What a product does to its target.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Update {
+    Set,
+    Add,
+    Subtract,
+}
+
+impl Matrix {
+    /// The transpose, as a left factor.
+    #[inline]
+    pub(crate) fn t(&self) -> Left<'_> {
+        let (rows, depth) = (self.columns(), self.rows());
+        Left { entries: self.entries(), rows, depth, row_step: 1, depth_step: self.width() * LANES }
+    }
+
+    #[inline]
+    pub(crate) fn times(&self, right: &Matrix) -> Matrix {
+        Left::from(self).times(right)
+    }
+
+    #[inline]
+    pub(crate) fn add_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Matrix) {
+        Product::new(left.into(), right, self, Update::Add, false).compute();
+    }
+
+    #[inline]
+    pub(crate) fn subtract_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Matrix) {
+        Product::new(left.into(), right, self, Update::Subtract, false).compute();
+    }
+
+    /// Adds a product where the sum is known to be symmetric, computing one triangle.
+    #[inline]
+    pub(crate) fn add_symmetric_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Matrix) {
+        Product::new(left.into(), right, self, Update::Add, true).compute();
+        self.mirror_upper();
+    }
+}
+
+/// target ← target ± left · right, on blocks whose rows are `stride` vectors apart.
+pub(super) struct Product<'a> {
+    pub(super) left: Left<'a>,
+    pub(super) right: &'a [Quad],
+    pub(super) target: &'a mut [Quad],
+    /// The vectors in a row of the block.
+    pub(super) width: usize,
+    pub(super) stride: usize,
+    pub(super) update: Update,
+    /// Whether tiles below the diagonal may be left out.
+    pub(super) upper: bool,
+}
+
+impl<'a> Product<'a> {
+    #[inline]
+    pub(super) fn new(
+        left: Left<'a>,
+        right: &'a Matrix,
+        target: &'a mut Matrix,
+        update: Update,
+        upper: bool,
+    ) -> Self {
+        debug_assert_eq!(left.depth, right.rows());
+        debug_assert_eq!((left.rows, right.columns()), (target.rows(), target.columns()));
+        let width = right.width();
+        Self { left, right: right.quads(), target: target.quads_mut(), width, stride: width, update, upper }
+    }
+
+    #[inline]
+    pub(super) fn compute(self) {
+        if self.left.rows.min(self.left.depth).min(self.width * LANES) < BLAS_FROM {
+            dispatch(self);
+        } else if self.upper {
+            self.split_triangle();
+        } else {
+            self.blas();
+        }
+    }
+
+    /// Splits an upper triangle into two smaller ones and the rectangle between them.
+    #[inline(never)]
+    fn split_triangle(mut self) {
+        let half = self.width / 2;
+        let (top, rest) = (half * LANES, self.width - half);
+        self.part(0, top, 0, half, true).compute();
+        self.part(0, top, half, rest, false).compute();
+        self.part(top, self.left.rows - top, half, rest, true).compute();
+    }
+
+    fn part(&mut self, row: usize, rows: usize, start: usize, width: usize, upper: bool) -> Product<'_> {
+        Product {
+            left: self.left.block(row, 0, rows, self.left.depth),
+            right: &self.right[start..],
+            target: &mut self.target[row * self.stride + start..],
+            width,
+            stride: self.stride,
+            update: self.update,
+            upper,
+        }
+    }
+
+    #[inline(always)]
+    fn assert_in_bounds(&self) {
+        self.left.assert_in_bounds();
+        let rows = self.left.rows.next_multiple_of(LANES);
+        assert!((self.left.depth - 1) * self.stride + self.width <= self.right.len());
+        assert!((rows - 1) * self.stride + self.width <= self.target.len());
+    }
+
+    #[inline(never)]
+    fn blas(self) {
+        self.assert_in_bounds();
+        let left = self.left;
+        let (transpose, left_stride) = match left.depth_step {
+            1 => (CBLAS_TRANSPOSE::CblasNoTrans, left.row_step),
+            step => (CBLAS_TRANSPOSE::CblasTrans, step),
+        };
+        let (alpha, beta) = match self.update {
+            Update::Set => (1.0, 0.0),
+            Update::Add => (1.0, 1.0),
+            Update::Subtract => (-1.0, 1.0),
+        };
+        // SAFETY: the assertion above covers the last entry of each block under these sizes and
+        // strides, and `target` is borrowed exclusively, so it overlaps neither factor.
+        unsafe {
+            cblas_dgemm(
+                CBLAS_LAYOUT::CblasRowMajor,
+                transpose,
+                CBLAS_TRANSPOSE::CblasNoTrans,
+                int(left.rows.next_multiple_of(LANES)),
+                int(self.width * LANES),
+                int(left.depth),
+                alpha,
+                left.entries.as_ptr(),
+                int(left_stride),
+                self.right.as_ptr().cast(),
+                int(self.stride * LANES),
+                beta,
+                self.target.as_mut_ptr().cast(),
+                int(self.stride * LANES),
+            );
+        }
+    }
+
+    /// Computes the strip of `WIDTH` vectors that starts at vector `start`, four rows at a time.
+    ///
+    /// # Safety
+    /// `assert_in_bounds` must hold, and `start + WIDTH <= self.width`.
+    #[inline(always)]
+    unsafe fn strip<L: Lanes, const WIDTH: usize>(&mut self, lanes: L, start: usize) {
+        let left = self.left;
+        let rows = if self.upper { left.rows.min((start + WIDTH) * LANES) } else { left.rows };
+        for tile in 0..rows.div_ceil(LANES) {
+            let row = tile * LANES;
+            let mut sums = [[Quad::ZERO; WIDTH]; LANES];
+            for k in 0..left.depth {
+                // SAFETY: k < depth and start + WIDTH <= width.
+                let right = unsafe { self.right.get_unchecked(k * self.stride + start..) };
+                for (i, sums) in sums.iter_mut().enumerate() {
+                    let at = (row + i) * left.row_step + k * left.depth_step;
+                    // SAFETY: row + i lies in a whole tile of rows, and k < depth.
+                    let factor = Quad::splat(unsafe { *left.entries.get_unchecked(at) });
+                    for (j, sum) in sums.iter_mut().enumerate() {
+                        // SAFETY: j < WIDTH.
+                        *sum = lanes.mul_add(factor, unsafe { *right.get_unchecked(j) }, *sum);
+                    }
+                }
+            }
+            for (i, sums) in sums.into_iter().enumerate() {
+                for (j, sum) in sums.into_iter().enumerate() {
+                    // SAFETY: row + i lies in a whole tile of rows, and start + j < width.
+                    let slot = unsafe { self.target.get_unchecked_mut((row + i) * self.stride + start + j) };
+                    *slot = match self.update {
+                        Update::Set => sum,
+                        Update::Add => lanes.add(*slot, sum),
+                        Update::Subtract => lanes.sub(*slot, sum),
+                    };
+                }
+            }
+        }
+    }
+}
+
+impl Kernel for Product<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(mut self, lanes: L) {
+        self.assert_in_bounds();
+        let mut start = 0;
+        while start < self.width {
+            // Three vectors fill the registers. A strip of one is bound by latency, so four
+            // vectors go as two and two.
+            let width = match self.width - start {
+                1 => 1,
+                2 | 4 => 2,
+                _ => 3,
+            };
+            // SAFETY: the bounds were asserted above, and the strip is no wider than what is left.
+            unsafe {
+                match width {
+                    1 => self.strip::<L, 1>(lanes, start),
+                    2 => self.strip::<L, 2>(lanes, start),
+                    _ => self.strip::<L, 3>(lanes, start),
+                }
+            }
+            start += width;
+        }
+    }
+}

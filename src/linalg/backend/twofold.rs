@@ -1,0 +1,159 @@
+//! Matrices in twice the working precision, for residuals that suffer no cancellation.
+
+use super::Matrix;
+use super::double::Double;
+use super::exact_product::{ExactProduct, two_sum};
+use super::lanes::{Kernel, Lanes, Quad, dispatch};
+use super::product::{Left, Product, Update};
+
+/// The unevaluated sum `high + low`, good to about 32 digits.
+#[derive(Clone)]
+pub(crate) struct Twofold {
+    pub(crate) high: Matrix,
+    pub(crate) low: Matrix,
+}
+
+impl From<Matrix> for Twofold {
+    fn from(high: Matrix) -> Self {
+        Self { low: Matrix::zeros(high.rows(), high.columns()), high }
+    }
+}
+
+impl Twofold {
+    pub(crate) fn zeros(rows: usize, columns: usize) -> Self {
+        Matrix::zeros(rows, columns).into()
+    }
+
+    /// Whether products with the low part are needed. It is often zero.
+    pub(crate) fn has_low(&self) -> bool {
+        self.low.entries().iter().any(|&x| x != 0.0)
+    }
+
+    /// left · right, for factors in working precision.
+    pub(super) fn product<'a>(left: impl Into<Left<'a>>, right: &Matrix) -> Self {
+        dispatch(ExactProduct { left: left.into(), right, upper: false })
+    }
+
+    /// left · self.
+    pub(crate) fn left_times<'a>(&self, left: impl Into<Left<'a>>) -> Self {
+        let left = left.into();
+        let mut result = Self::product(left, &self.high);
+        if self.has_low() {
+            result.low.add_product(left, &self.low);
+        }
+        result
+    }
+
+    /// The upper triangle of left · self. The rest is arbitrary.
+    pub(crate) fn upper_left_times(&self, left: Left<'_>) -> Self {
+        let mut result = dispatch(ExactProduct { left, right: &self.high, upper: true });
+        Product::new(left, &self.low, &mut result.low, Update::Add, true).compute();
+        result
+    }
+
+    /// self · right.
+    pub(crate) fn times(&self, right: &Self) -> Self {
+        let mut result = right.left_times(&self.high);
+        if self.has_low() {
+            result.low.add_product(&self.low, &right.high);
+        }
+        result
+    }
+
+    /// Adds `sign · term`, for a sign of ±1. Afterwards `high` is the rounded sum.
+    pub(crate) fn add_matrix(&mut self, sign: f64, term: &Matrix) {
+        dispatch(Accumulate { sum: self, sign, term });
+    }
+
+    /// Adds `sign · term`, for a sign of ±1. Afterwards `high` is the rounded sum.
+    pub(crate) fn add(&mut self, sign: f64, term: &Self) {
+        if sign > 0.0 {
+            self.low += &term.low;
+        } else {
+            self.low -= &term.low;
+        }
+        self.add_matrix(sign, &term.high);
+    }
+
+    /// Makes `high` the rounded sum.
+    pub(crate) fn normalize(&mut self) {
+        self.add_matrix(1.0, &Matrix::zeros(self.high.rows(), self.high.columns()));
+    }
+
+    pub(crate) fn rounded(mut self) -> Matrix {
+        self.high += &self.low;
+        self.high
+    }
+
+    fn get(&self, i: usize, j: usize) -> Double {
+        Double::sum(self.high[(i, j)], self.low[(i, j)])
+    }
+
+    fn set(&mut self, i: usize, j: usize, value: Double) {
+        (self.high[(i, j)], self.low[(i, j)]) = (value.0, value.1);
+    }
+
+    pub(crate) fn divide(&mut self, divisor: f64) {
+        for i in 0..self.high.rows() {
+            self.divide_row(i, Double(divisor, 0.0));
+        }
+    }
+
+    fn divide_row(&mut self, i: usize, divisor: Double) {
+        for j in 0..self.high.columns() {
+            self.set(i, j, self.get(i, j) / divisor);
+        }
+    }
+
+    fn swap_rows(&mut self, first: usize, second: usize) {
+        self.high.swap_rows(first, second);
+        self.low.swap_rows(first, second);
+    }
+
+    fn subtract_row(&mut self, i: usize, factor: Double, source: usize) {
+        for j in 0..self.high.columns() {
+            self.set(i, j, self.get(i, j) - factor * self.get(source, j));
+        }
+    }
+
+    /// self⁻¹ · right by Gauss–Jordan elimination, or `None` if this symmetric matrix is singular
+    /// to 24 digits.
+    pub(crate) fn solve(mut self, mut right: Self) -> Option<Self> {
+        let (size, original) = (self.high.rows(), self.high.clone());
+        for k in 0..size {
+            let magnitude = |i: usize| self.get(i, k).0.abs();
+            let best = (k..size).max_by(|&i, &j| magnitude(i).total_cmp(&magnitude(j)))?;
+            (magnitude(best) > 1e-24 * super::dense::largest(original.row(k))).then_some(())?;
+            self.swap_rows(k, best);
+            right.swap_rows(k, best);
+            let pivot = self.get(k, k);
+            self.divide_row(k, pivot);
+            right.divide_row(k, pivot);
+            for i in (0..size).filter(|&i| i != k) {
+                let factor = self.get(i, k);
+                self.subtract_row(i, factor, k);
+                right.subtract_row(i, factor, k);
+            }
+        }
+        Some(right)
+    }
+}
+
+struct Accumulate<'a> {
+    sum: &'a mut Twofold,
+    sign: f64,
+    term: &'a Matrix,
+}
+
+impl Kernel for Accumulate<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, lanes: L) {
+        let parts = self.sum.high.quads_mut().iter_mut().zip(self.sum.low.quads_mut());
+        for ((high, low), &term) in parts.zip(self.term.quads()) {
+            let (sum, error) = two_sum(lanes, *high, lanes.mul(term, Quad::splat(self.sign)));
+            (*high, *low) = two_sum(lanes, sum, lanes.add(*low, error));
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! A scaled Lyapunov equation, and the fast and the careful way to solve it.
+
+use ndarray::ArrayRef2;
+
+use super::bartels_stewart::BartelsStewart;
+use super::refine::{MARGIN, Settling, exact_residual, generic_matrix, is_well_posed, refine};
+use super::smith::{Smith, Tail, correction_tail};
+use crate::error::{Error, Result, Rounded};
+use crate::linalg::backend::{Matrix, Twofold};
+use crate::linalg::scaling::{Scaling, ratio};
+use crate::linalg::{Method, Report};
+
+/// The measured error up to which a large solution is returned without a correction.
+const GOOD_AS_IT_IS: f64 = 5e-15;
+/// The predicted error up to which a corrected solution is returned.
+pub(crate) const GOOD_AFTER_CORRECTION: f64 = 1e-15;
+
+pub(super) struct Equation {
+    a: Matrix,
+    q: Matrix,
+    pub(super) scaling: Scaling,
+}
+
+impl Equation {
+    pub(super) fn new(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Self {
+        let mut a = Matrix::from_array(a);
+        let scaling = Scaling::by_cost(&a, q);
+        a.scale_both(scaling.factors(), scaling.reciprocals());
+        Self { a, q: scaling.weight(q), scaling }
+    }
+
+    /// The solution in scaled units.
+    pub(super) fn solve(&self, only_if_stable: bool) -> Result<(Matrix, Report)> {
+        self.by_smith().map_or_else(|| self.by_schur(only_if_stable), Ok)
+    }
+
+    fn residual(&self, p: &Matrix) -> Matrix {
+        let mut residual = self.q.clone();
+        residual -= p;
+        residual.add_symmetric_product(self.a.t(), &p.times(&self.a));
+        residual
+    }
+
+    pub(super) fn relative_residual(&self, p: &Matrix) -> f64 {
+        self.scaling.residual(&self.residual(p), p, &self.q)
+    }
+
+    fn by_smith(&self) -> Option<(Matrix, Report)> {
+        let mut smith = Smith::new(self.a.clone());
+        let (mut p, _) = smith.solve(self.q.clone(), Tail::Predicted(5e-16))?;
+        let per_unit = self.scaling.magnification(&p) / p.norm();
+        let relative = |matrix: &Matrix| if matrix.norm() == 0.0 { 0.0 } else { matrix.norm() * per_unit };
+        if let Some(levels) = smith.sketch_levels() {
+            // The error solves the equation for the residual. Its product with a random vector has
+            // about its Frobenius norm, and the last term covers a residual that rounds to zero.
+            let sketch = smith.sketch(levels, &self.residual(&p), &generic_matrix(p.rows(), 2));
+            let error = relative(&sketch) / 2_f64.sqrt() + 4.0 * f64::EPSILON;
+            if std::env::var_os("DBG").is_some() { eprintln!("levels {levels} error {error:e}"); }
+            if error <= GOOD_AS_IT_IS {
+                return Some((p, Report::new(Method::Smith, 0, 2.0 * error)));
+            }
+        }
+        let a = Twofold::from(self.a.clone());
+        for step in 1..=4 {
+            let residual = exact_residual(&a, &p.clone().into(), &self.q);
+            let tail = correction_tail(relative(&residual) * smith.amplification().sqrt());
+            let (correction, inaccuracy) = smith.solve(residual, tail)?;
+            p += &correction;
+            let error = inaccuracy * relative(&correction);
+            if error <= GOOD_AFTER_CORRECTION && ratio(correction.norm(), p.norm()) <= 1e-3 {
+                return Some((p, Report::new(Method::Smith, step, error)));
+            }
+        }
+        None
+    }
+
+    fn by_schur(&self, only_if_stable: bool) -> Result<(Matrix, Report)> {
+        let a = Twofold::from(self.a.clone());
+        let mut failure = Error::IllConditioned { problem: "the Lyapunov equation" };
+        for balance in [true, false] {
+            let schur = BartelsStewart::new(&self.a, balance)?;
+            let spectral_radius = schur.spectral_radius();
+            if only_if_stable && spectral_radius >= 1.0 - MARGIN {
+                return Err(Error::NotStable { spectral_radius });
+            }
+            if is_well_posed(&schur, &a) {
+                let mut settling = Settling::new();
+                let done = |change: &Matrix, p: &Matrix| settling.observe(self.scaling.relative(change, p, &self.q));
+                if let Some((p, steps, error)) = refine(&schur, &a, &self.q, 30, done) {
+                    return Ok((p, Report::new(Method::BartelsStewart, steps, error)));
+                }
+            } else if let (first, second, ..1e-4) = schur.critical_pair() {
+                // So wide a window, because rounding splits a repeated eigenvalue by a root of ε.
+                let (first, second) = (Rounded(first), Rounded(second));
+                let cause = format!("the eigenvalues {first} and {second} of A have product 1, to working precision");
+                failure = if only_if_stable { Error::NotStable { spectral_radius } } else { Error::NoUniqueSolution { cause } };
+            }
+        }
+        Err(failure)
+    }
+}

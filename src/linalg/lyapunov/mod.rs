@@ -1,0 +1,86 @@
+//! The discrete Lyapunov equation.
+
+pub(super) mod bartels_stewart;
+pub(super) mod equation;
+pub(super) mod refine;
+pub(super) mod smith;
+
+use ndarray::{Array2, ArrayRef2};
+
+use self::equation::Equation;
+use super::backend::Matrix;
+use super::{Report, check};
+use crate::error::Result;
+
+/// Solves AᵀPA − P + Q = 0 for a symmetric P, in O(n³) time and O(n²) memory.
+///
+/// **The transpose is on the left**, as for the cost of a closed loop. SciPy's
+/// `solve_discrete_lyapunov` and MATLAB's `dlyap` solve APAᵀ − P + Q = 0: pass `&a.t()` for that.
+///
+/// A need not be stable, nor Q definite. The solution is unique unless two eigenvalues of A have
+/// product 1. The [solver guide](crate::guide::solvers) gives the method and its accuracy.
+///
+/// # Errors
+/// [`NoUniqueSolution`](crate::Error::NoUniqueSolution),
+/// [`IllConditioned`](crate::Error::IllConditioned) or [`Overflow`](crate::Error::Overflow). A and
+/// Q must be finite, square and of one size, and Q symmetric up to rounding.
+///
+/// ```
+/// use lqr_pi::{linalg::solve_lyapunov, ndarray::array};
+///
+/// // The second state feeds the first, so it inherits the first one's cost.
+/// let p = solve_lyapunov(&array![[0.0, 2.0], [0.0, 0.0]], &array![[1.0, 0.0], [0.0, 1.0]])?;
+/// assert_eq!(p, array![[1.0, 0.0], [0.0, 5.0]]);
+/// # Ok::<(), lqr_pi::Error>(())
+/// ```
+pub fn solve_lyapunov(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    let equation = checked(a, q)?;
+    restore(&equation, &equation.solve(false)?.0)
+}
+
+/// Solves AᵀPA − P + Q = 0 as [`solve_lyapunov`] does, and reports on the answer.
+///
+/// The transpose is on the left, unlike in SciPy and MATLAB.
+///
+/// # Errors
+/// As for [`solve_lyapunov`].
+pub fn solve_lyapunov_with_report(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<LyapunovSolution> {
+    let equation = checked(a, q)?;
+    let (p, report) = equation.solve(false)?;
+    let report = Report { residual: equation.relative_residual(&p), ..report };
+    Ok(LyapunovSolution { value: restore(&equation, &p)?, report })
+}
+
+/// As [`solve_lyapunov`], but an A that is not stable gives [`NotStable`](crate::Error::NotStable).
+pub(crate) fn solve_stable(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    let equation = checked(a, q)?;
+    restore(&equation, &equation.solve(true)?.0)
+}
+
+fn checked(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Equation> {
+    check::symmetric("Q", q, check::square("A", a)?)?;
+    Ok(Equation::new(a, q))
+}
+
+fn restore(equation: &Equation, p: &Matrix) -> Result<Array2<f64>> {
+    check::result("the solution P", equation.scaling.restore(p).to_array())
+}
+
+/// The solution of a Lyapunov equation, with its report.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LyapunovSolution {
+    pub(crate) value: Array2<f64>,
+    pub(crate) report: Report,
+}
+
+impl LyapunovSolution {
+    /// P, exactly symmetric.
+    pub fn value(&self) -> &Array2<f64> {
+        &self.value
+    }
+
+    /// How P was found, and how good it is.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+}

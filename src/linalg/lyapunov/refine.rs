@@ -1,0 +1,86 @@
+//! Iterative refinement with residuals in twice the working precision.
+
+use super::bartels_stewart::BartelsStewart;
+use crate::linalg::backend::{Matrix, Twofold};
+use crate::linalg::scaling::ratio;
+
+/// Products of eigenvalues, and moduli, that are this near to one count as one: a few roundings of
+/// the data could put them on either side.
+pub(crate) const MARGIN: f64 = 1e-14;
+
+/// AᵀPA − P + Q, correctly rounded but for the last few bits.
+pub(super) fn exact_residual(a: &Twofold, p: &Twofold, q: &Matrix) -> Matrix {
+    let p_times_a = p.times(a);
+    let mut sum = p_times_a.upper_left_times(a.high.t());
+    if a.has_low() {
+        sum.low.add_product(a.low.t(), &p_times_a.high);
+    }
+    sum.add(-1.0, p);
+    sum.add_matrix(1.0, q);
+    sum.high.mirror_upper();
+    sum.high
+}
+
+/// Decides from the relative sizes of successive corrections when a value has settled.
+pub(crate) struct Settling {
+    previous: f64,
+}
+
+impl Settling {
+    pub(crate) fn new() -> Self {
+        Self { previous: f64::INFINITY }
+    }
+
+    /// The error that remains, once it is negligible.
+    pub(crate) fn observe(&mut self, size: f64) -> Option<f64> {
+        let previous = std::mem::replace(&mut self.previous, size);
+        if size <= f64::EPSILON / 2.0 {
+            Some(size)
+        } else {
+            (size <= 2e-15 && previous <= 2e-15).then_some(size.max(previous))
+        }
+    }
+}
+
+/// Solves and corrects until `done` accepts a correction and the value that includes it.
+pub(super) fn refine<T>(
+    schur: &BartelsStewart,
+    a: &Twofold,
+    q: &Matrix,
+    cap: usize,
+    mut done: impl FnMut(&Matrix, &Matrix) -> Option<T>,
+) -> Option<(Matrix, usize, T)> {
+    let mut p = Twofold::from(schur.solve(q));
+    for step in 1..=cap {
+        let correction = schur.solve(&exact_residual(a, &p, q));
+        p.add_matrix(1.0, &correction);
+        p.high.is_finite().then_some(())?;
+        if let Some(verdict) = done(&correction, &p.high) {
+            return Some((p.high, step, verdict));
+        }
+    }
+    None
+}
+
+/// Whether the equation is nonsingular beyond doubt, and the computed eigenvalues are on the same
+/// side of the unit circle as the true ones.
+///
+/// A singular equation can be consistent for the caller's Q, but not for a generic one, and
+/// refinement contracts only if the Schur form has each 1 − λᵢλⱼ right to a fraction of its size.
+pub(crate) fn is_well_posed(schur: &BartelsStewart, a: &Twofold) -> bool {
+    let mut generic = generic_matrix(a.high.rows(), a.high.rows());
+    generic.symmetrize();
+    let settled = |change: &Matrix, p: &Matrix| (ratio(change.norm(), p.norm()) <= 1e-10).then_some(());
+    schur.critical_pair().2 > MARGIN && refine(schur, a, &generic, 6, settled).is_some()
+}
+
+/// Fixed entries with no structure, of mean zero and variance one.
+pub(super) fn generic_matrix(rows: usize, columns: usize) -> Matrix {
+    use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
+
+    let (mut generator, mut matrix) = (Xoshiro256PlusPlus::seed_from_u64(0), Matrix::zeros(rows, columns));
+    for i in 0..rows {
+        matrix.row_mut(i).fill_with(|| (generator.random::<f64>() - 0.5) * 12_f64.sqrt());
+    }
+    matrix
+}

@@ -1,0 +1,118 @@
+//! Squared Smith iteration: X = Σ (Aᵏ)ᵀ C Aᵏ, doubling the number of terms at each level.
+
+use crate::linalg::backend::Matrix;
+
+/// Up to 2²⁴ terms. A slower mode is too near the unit circle for its powers to prove stability.
+pub(crate) const LEVELS: usize = 24;
+/// The most relative rounding error that a solve may have and still be used.
+const TRUSTED: f64 = 1e-3;
+
+/// When to cut the series off, by the squared norm of the first power left out.
+#[derive(Clone, Copy)]
+pub(crate) enum Tail {
+    /// By a bound on that norm.
+    Proved(f64),
+    /// By its trend, for a sum that is checked afterwards.
+    Predicted(f64),
+}
+
+/// The powers A^(2ᵏ), computed as they are needed and shared between right-hand sides.
+pub(crate) struct Smith {
+    powers: [Option<Matrix>; LEVELS],
+    /// Their squared Frobenius norms.
+    sizes: [f64; LEVELS],
+    known: usize,
+}
+
+impl Smith {
+    pub(crate) fn new(a: Matrix) -> Self {
+        let mut smith = Self { powers: [const { None }; LEVELS], sizes: [0.0; LEVELS], known: 0 };
+        smith.push(a);
+        smith
+    }
+
+    fn push(&mut self, power: Matrix) {
+        self.sizes[self.known] = power.norm_squared();
+        self.powers[self.known] = Some(power);
+        self.known += 1;
+    }
+
+    fn power(&self, level: usize) -> &Matrix {
+        self.powers[level].as_ref().expect("powers are computed in order")
+    }
+
+    /// About Σ ‖Aᵏ‖², which bounds the gain from C to X.
+    pub(crate) fn amplification(&self) -> f64 {
+        let terms = self.sizes[..self.known].iter().enumerate();
+        1.0 + terms.map(|(level, size)| f64::from(1 << level) * size).sum::<f64>()
+    }
+
+    /// A generous estimate of the relative rounding error of a solve.
+    fn rounding(&self) -> f64 {
+        let peak = self.sizes[..self.known].iter().fold(1.0_f64, |peak, &size| peak.max(size));
+        f64::EPSILON * self.amplification() * peak
+    }
+
+    /// The solution and its relative error. `Some` proves that A is stable, since a power has norm
+    /// below one; `None` means that the powers grow too much or decay too slowly.
+    pub(crate) fn solve(&mut self, mut sum: Matrix, tail: Tail) -> Option<(Matrix, f64)> {
+        let (Tail::Proved(tolerance) | Tail::Predicted(tolerance)) = tail;
+        for level in 0..LEVELS {
+            if level == self.known {
+                let last = self.power(level - 1);
+                self.push(last.times(last));
+            }
+            let size = self.sizes[level];
+            (size < TRUSTED / f64::EPSILON).then_some(())?;
+            let decay = match tail {
+                _ if level + 1 < self.known && size > 0.0 => self.sizes[level + 1] / size,
+                Tail::Predicted(_) if level > 0 => size.min((size / self.sizes[level - 1]).powi(2)),
+                _ => size,
+            };
+            let power = self.power(level);
+            let once = size * decay;
+            let twice = once * if matches!(tail, Tail::Proved(_)) { size } else { decay };
+            let left_out = if size < 0.5 && once > tolerance && twice <= tolerance {
+                // Using this power twice is cheaper than squaring it for one more level.
+                let mut term = Matrix::zeros(sum.rows(), sum.rows());
+                term.add_symmetric_product(power.t(), &sum.times(power));
+                sum += &term;
+                sum.add_symmetric_product(power.t(), &term.times(power));
+                twice
+            } else {
+                let half = sum.times(power);
+                sum.add_symmetric_product(power.t(), &half);
+                once
+            };
+            if size < 0.5 && left_out <= tolerance {
+                let rounding = self.rounding();
+                return (rounding <= TRUSTED).then_some((sum, left_out + rounding));
+            }
+        }
+        None
+    }
+
+    /// The levels whose terms make up at least half of any solution, if there are few enough for
+    /// [`sketch`](Self::sketch) to be cheaper than a solve.
+    pub(super) fn sketch_levels(&self) -> Option<usize> {
+        let size = self.power(0).rows();
+        let levels = self.sizes[..self.known].iter().position(|&size| size <= 0.5)?;
+        (size >= 32 && 1 << levels <= (2 * size).min(128)).then_some(levels)
+    }
+
+    /// The first 2^`levels` terms of the solution for `c`, times `vectors`, in O(n²) a term.
+    pub(super) fn sketch(&self, levels: usize, c: &Matrix, vectors: &Matrix) -> Matrix {
+        let Some(level) = levels.checked_sub(1) else { return c.times(vectors) };
+        let (power, count) = (self.power(level), vectors.columns());
+        let both = self.sketch(level, c, &vectors.beside(&power.times(vectors)));
+        let mut sum = both.slice_columns(0..count);
+        sum.add_product(power.t(), &both.slice_columns(count..2 * count));
+        sum
+    }
+}
+
+/// The tail to allow in a correction, so that what it leaves out vanishes in the rounding of the
+/// value. `residual` is relative to the value.
+pub(crate) fn correction_tail(residual: f64) -> Tail {
+    Tail::Proved((2e-17 / residual).clamp(1e-12, 1e-2))
+}

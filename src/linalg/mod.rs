@@ -1,0 +1,37 @@
+//! Matrix equations and utilities.
+//!
+//! | Task | Functions |
+//! |---|---|
+//! | Lyapunov equation | [`solve_lyapunov`], [`solve_lyapunov_with_report`] |
+//! | Riccati equation | [`solve_dare`], [`solve_dare_cross`], [`solve_dare_with_report`], [`RiccatiSolver`] |
+//! | Vectorising | [`svec`], [`smat`], [`vec()`], [`unvec`], [`quadratic_features`] |
+//! | Kronecker algebra | [`kron`], [`symmetric_kron`], [`duplication_matrix`] |
+//! | Spectra | [`spectral_radius`], [`expm`] |
+//!
+//! Every function takes arrays and views in any memory layout. The
+//! [solver guide](crate::guide::solvers) gives the algorithms and their accuracy.
+
+pub(crate) mod backend;
+pub(crate) mod bisect;
+pub(crate) mod check;
+mod exponential;
+mod kronecker;
+pub(crate) mod lyapunov;
+pub(crate) mod reachability;
+mod report;
+pub(crate) mod riccati;
+mod scaling;
+mod spectrum;
+pub(crate) mod symmetric;
+pub(crate) mod vectorize;
+
+pub use check::{MAX_DIMENSION, MAX_ENTRIES};
+pub use exponential::expm;
+pub use kronecker::{duplication_matrix, kron, symmetric_kron};
+pub use lyapunov::{LyapunovSolution, solve_lyapunov, solve_lyapunov_with_report};
+pub use report::{Method, Report};
+pub use riccati::{RiccatiSolution, RiccatiSolver, solve_dare, solve_dare_cross, solve_dare_with_report};
+pub use spectrum::spectral_radius;
+pub use vectorize::{quadratic_features, smat, svec, unvec, vec};
+
+pub(crate) use spectrum::sorted_eigenvalues;

@@ -1,0 +1,139 @@
+//! A checked and scaled Riccati equation, and its residual.
+
+use ndarray::ArrayRef2;
+
+use crate::error::Result;
+use crate::linalg::backend::{Matrix, Twofold};
+use crate::linalg::scaling::Scaling;
+use crate::linalg::{Report, check};
+
+/// The caller's matrices.
+#[derive(Clone, Copy)]
+pub(super) struct Data<'a> {
+    pub(super) a: &'a ArrayRef2<f64>,
+    pub(super) b: &'a ArrayRef2<f64>,
+    pub(super) q: &'a ArrayRef2<f64>,
+    pub(super) r: &'a ArrayRef2<f64>,
+    pub(super) cross: Option<&'a ArrayRef2<f64>>,
+}
+
+/// The equation in scaled units.
+pub(super) struct Equation {
+    pub(super) a: Matrix,
+    pub(super) b: Matrix,
+    pub(super) q: Matrix,
+    pub(super) r: Matrix,
+    /// Nᵀ.
+    pub(super) cross: Option<Matrix>,
+    pub(super) states: Scaling,
+    pub(super) inputs: Scaling,
+}
+
+/// A verified solution in scaled units.
+pub(super) struct Solved {
+    pub(super) value: Matrix,
+    pub(super) gain: Matrix,
+    pub(super) report: Report,
+}
+
+/// What Newton's method needs at a value P and a nearly greedy gain K.
+pub(super) struct Linearization {
+    /// A − BK.
+    pub(super) closed_loop: Twofold,
+    /// E = (R + BᵀPB) K − BᵀPA − Nᵀ, which vanishes at the greedy gain.
+    pub(super) gain_defect: Matrix,
+    /// The upper triangle of Q − NK + AᵀP(A − BK) − P.
+    partial_residual: Matrix,
+}
+
+impl Linearization {
+    /// The equation's left side at P, given the greedy gain.
+    pub(super) fn residual(&self, greedy: &Matrix) -> Matrix {
+        let mut residual = self.partial_residual.clone();
+        residual.add_symmetric_product(greedy.t(), &self.gain_defect);
+        residual
+    }
+}
+
+impl<'a> Data<'a> {
+    pub(super) fn checked(
+        a: &'a ArrayRef2<f64>,
+        b: &'a ArrayRef2<f64>,
+        q: &'a ArrayRef2<f64>,
+        r: &'a ArrayRef2<f64>,
+        cross: Option<&'a ArrayRef2<f64>>,
+    ) -> Result<Self> {
+        let (n, m) = check::pair(a, b)?;
+        check::symmetric("Q", q, n)?;
+        check::symmetric("R", r, m)?;
+        cross.map_or(Ok(()), |cross| check::matrix("N", cross, (n, m)))?;
+        Ok(Self { a, b, q, r, cross })
+    }
+
+    /// The equation in the given units of state, or else in those of [`Scaling::by_cost`].
+    pub(super) fn scaled(&self, states: Option<Scaling>) -> Equation {
+        let (mut a, mut b) = (Matrix::from_array(self.a), Matrix::from_array(self.b));
+        let states = states.unwrap_or_else(|| Scaling::by_cost(&a, self.q));
+        // With P near one, this puts the diagonal of R + BᵀPB near one.
+        let inputs = Scaling::new(b.columns(), |j| {
+            let effects = states.factors().iter().enumerate().map(|(i, factor)| (factor * b[(i, j)]).abs());
+            effects.fold(self.r[(j, j)].abs().sqrt(), f64::max)
+        });
+        a.scale_both(states.factors(), states.reciprocals());
+        b.scale_both(states.factors(), inputs.reciprocals());
+        let cross = self.cross.map(|cross| {
+            let mut transposed = Matrix::from_array(cross).transposed();
+            transposed.scale_both(inputs.reciprocals(), states.reciprocals());
+            transposed
+        });
+        Equation { a, b, q: states.weight(self.q), r: inputs.weight(self.r), cross, states, inputs }
+    }
+}
+
+impl Equation {
+    /// R + BᵀPB and BᵀPA + Nᵀ, from BᵀP.
+    pub(super) fn input_blocks(&self, b_times_p: &Matrix) -> (Matrix, Matrix) {
+        let (mut curvature, mut slope) = (self.r.clone(), b_times_p.times(&self.a));
+        curvature.add_symmetric_product(b_times_p, &self.b);
+        if let Some(cross) = &self.cross {
+            slope += cross;
+        }
+        (curvature, slope)
+    }
+
+    /// Works in twice the working precision.
+    pub(super) fn linearize(&self, p: &Twofold, gain: &Twofold) -> Linearization {
+        let mut closed_loop = Twofold::from(self.a.clone());
+        closed_loop.add(-1.0, &gain.left_times(&self.b));
+        let carried = p.times(&closed_loop);
+        let mut defect = gain.left_times(&self.r);
+        defect.add(-1.0, &carried.left_times(self.b.t()));
+        let mut partial = carried.upper_left_times(self.a.t());
+        if let Some(cross) = &self.cross {
+            defect.add_matrix(-1.0, cross);
+            partial.add(-1.0, &gain.upper_left_times(cross.t()));
+        }
+        partial.add(-1.0, p);
+        partial.add_matrix(1.0, &self.q);
+        Linearization { closed_loop, gain_defect: defect.high, partial_residual: partial.high }
+    }
+
+    /// The residual of a solution as a user would compute it.
+    pub(super) fn relative_residual(&self, solved: &Solved) -> f64 {
+        let Solved { value, gain, .. } = solved;
+        let mut removed = self.input_blocks(&self.b.t().times(value)).1;
+        removed.scale(-1.0);
+        let mut residual = self.q.clone();
+        residual -= value;
+        residual.add_product(removed.t(), gain);
+        residual.add_symmetric_product(self.a.t(), &value.times(&self.a));
+        self.states.residual(&residual, value, &self.q)
+    }
+
+    /// A gain back in the caller's units.
+    pub(super) fn restore_gain(&self, gain: &Matrix) -> Matrix {
+        let mut restored = gain.clone();
+        restored.scale_both(self.inputs.reciprocals(), self.states.factors());
+        restored
+    }
+}

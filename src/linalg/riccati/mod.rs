@@ -1,0 +1,125 @@
+//! The discrete algebraic Riccati equation.
+
+mod doubling;
+mod equation;
+mod newton;
+mod pencil;
+mod reusable;
+mod search;
+
+use ndarray::{Array2, ArrayRef2};
+
+use self::equation::{Data, Equation, Solved};
+pub use self::reusable::RiccatiSolver;
+use super::backend::Matrix;
+use super::{Report, check};
+use crate::error::{Error, Result};
+
+/// The stabilizing solution of AᵀPA − P − AᵀPB (R + BᵀPB)⁻¹ BᵀPA + Q = 0, in O(n³) time and
+/// O(n²) memory.
+///
+/// The transposes stand as in SciPy's `solve_discrete_are` and MATLAB's `idare`. A and R may be
+/// singular, Q and R indefinite, and the plant undetectable. P is exactly symmetric, and verified
+/// to stabilize. The [solver guide](crate::guide::solvers) gives the method and its accuracy.
+///
+/// # Errors
+/// [`NotStabilizable`](Error::NotStabilizable), [`UnitCircleMode`](Error::UnitCircleMode),
+/// [`NoUniqueSolution`](Error::NoUniqueSolution), [`IllConditioned`](Error::IllConditioned) or
+/// [`Overflow`](Error::Overflow). The matrices must be finite and of matching shapes, and Q and R
+/// symmetric up to rounding.
+///
+/// ```
+/// use lqr_pi::{linalg::solve_dare, ndarray::array};
+///
+/// // P = 0 solves this equation too, but only P = 3 stabilizes.
+/// let p = solve_dare(&array![[2.0]], &array![[1.0]], &array![[0.0]], &array![[1.0]])?;
+/// assert_eq!(p, array![[3.0]]);
+/// # Ok::<(), lqr_pi::Error>(())
+/// ```
+pub fn solve_dare(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, q: &ArrayRef2<f64>, r: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    value_only(Data::checked(a, b, q, r, None)?)
+}
+
+/// As [`solve_dare`], with an n × m cross weight:
+/// AᵀPA − P − (AᵀPB + N) (R + BᵀPB)⁻¹ (BᵀPA + Nᵀ) + Q = 0.
+///
+/// N is SciPy's `s` and MATLAB's `S`.
+///
+/// # Errors
+/// As for [`solve_dare`].
+pub fn solve_dare_cross(
+    a: &ArrayRef2<f64>,
+    b: &ArrayRef2<f64>,
+    q: &ArrayRef2<f64>,
+    r: &ArrayRef2<f64>,
+    n: &ArrayRef2<f64>,
+) -> Result<Array2<f64>> {
+    value_only(Data::checked(a, b, q, r, Some(n))?)
+}
+
+/// As [`solve_dare`], or [`solve_dare_cross`] if `n` is given, with the gain and a report.
+///
+/// # Errors
+/// As for [`solve_dare`].
+///
+/// ```
+/// use lqr_pi::{linalg::solve_dare_with_report, ndarray::array};
+///
+/// let one = array![[1.0]];
+/// let solution = solve_dare_with_report(&one, &one, &one, &one, None)?;
+/// let golden_ratio = (1.0 + 5f64.sqrt()) / 2.0;
+/// assert!((solution.value()[[0, 0]] - golden_ratio).abs() < 1e-15);
+/// assert!(solution.report().error_estimate() < 1e-14);
+/// # Ok::<(), lqr_pi::Error>(())
+/// ```
+pub fn solve_dare_with_report(
+    a: &ArrayRef2<f64>,
+    b: &ArrayRef2<f64>,
+    q: &ArrayRef2<f64>,
+    r: &ArrayRef2<f64>,
+    n: Option<&ArrayRef2<f64>>,
+) -> Result<RiccatiSolution> {
+    let (equation, solved) = search::solve(Data::checked(a, b, q, r, n)?, None)?;
+    let Solved { value, gain, report } = restore(&equation, &solved)?;
+    Ok(RiccatiSolution { value: value.to_array(), gain: gain.to_array(), report })
+}
+
+fn value_only(data: Data<'_>) -> Result<Array2<f64>> {
+    let (equation, solved) = search::solve(data, None)?;
+    check::result("the solution P", equation.states.restore(&solved.value).to_array())
+}
+
+/// The solution in the caller's units, with its residual.
+fn restore(equation: &Equation, solved: &Solved) -> Result<Solved> {
+    let finite = |quantity, matrix: Matrix| if matrix.is_finite() { Ok(matrix) } else { Err(Error::Overflow { quantity }) };
+    Ok(Solved {
+        value: finite("the solution P", equation.states.restore(&solved.value))?,
+        gain: finite("the gain K", equation.restore_gain(&solved.gain))?,
+        report: Report { residual: equation.relative_residual(solved), ..solved.report },
+    })
+}
+
+/// The stabilizing solution of a Riccati equation, with its gain and report.
+#[derive(Clone, Debug, PartialEq)]
+pub struct RiccatiSolution {
+    pub(crate) value: Array2<f64>,
+    pub(crate) gain: Array2<f64>,
+    pub(crate) report: Report,
+}
+
+impl RiccatiSolution {
+    /// P, exactly symmetric.
+    pub fn value(&self) -> &Array2<f64> {
+        &self.value
+    }
+
+    /// K = (R + BᵀPB)⁻¹ (BᵀPA + Nᵀ), for which A − BK is stable.
+    pub fn gain(&self) -> &Array2<f64> {
+        &self.gain
+    }
+
+    /// How P was found, and how good it is.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+}

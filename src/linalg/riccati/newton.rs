@@ -1,0 +1,88 @@
+//! Newton's method, which refines a candidate and proves that it is the stabilizing solution.
+
+use super::equation::{Equation, Solved};
+use crate::linalg::backend::{Lu, Matrix, Twofold};
+use crate::linalg::lyapunov::bartels_stewart::BartelsStewart;
+use crate::linalg::lyapunov::equation::GOOD_AFTER_CORRECTION;
+use crate::linalg::lyapunov::refine::{MARGIN, Settling, is_well_posed};
+use crate::linalg::lyapunov::smith::{Smith, correction_tail};
+use crate::linalg::scaling::ratio;
+use crate::linalg::{Method, Report};
+
+/// For well-conditioned equations: Smith iteration for the corrections, and no allocation. The
+/// error after a step is predicted, so one step is usually all it takes.
+pub(super) fn quick(equation: &Equation, mut p: Matrix, method: Method) -> Option<Solved> {
+    for step in 1..=5 {
+        let b_times_p = equation.b.t().times(&p);
+        let (curvature, slope) = equation.input_blocks(&b_times_p);
+        let factored = Lu::new(curvature.clone())?;
+        let magnitude = equation.r.norm() + b_times_p.norm() * equation.b.norm();
+        (factored.smallest_pivot() > 1e-11 * magnitude).then_some(())?;
+
+        let rough = Twofold::from(factored.solve(slope));
+        let linear = equation.linearize(&p.clone().into(), &rough);
+        let mut gain = rough.high.clone();
+        gain -= &factored.solve(linear.gain_defect.clone());
+        let residual = linear.residual(&gain);
+
+        let (magnification, size) = (equation.states.magnification(&p), p.norm());
+        let tail = correction_tail(4.0 * magnification * ratio(residual.norm(), size));
+        let mut smith = Smith::new(linear.closed_loop.high.clone());
+        let (correction, inaccuracy) = smith.solve(residual, tail)?;
+        p += &correction;
+        let pull = equation.b.t().times(&correction).times(&linear.closed_loop.high);
+        gain += &factored.solve(pull);
+
+        // A step that moves the gain by D leaves the residual −Dᵀ(R + BᵀPB)D.
+        let mut moved = gain.clone();
+        moved -= &rough.high;
+        let quadratic = smith.amplification() * moved.norm() * curvature.times(&moved).norm();
+        let error = magnification * ratio(quadratic + inaccuracy * correction.norm(), p.norm());
+        // Smith iteration proved the old loop stable. That carries over if the loop moved little.
+        let drift = equation.b.times(&moved).norm() * smith.amplification();
+        let still_stable = drift * (2.0 * linear.closed_loop.high.norm() + drift) <= 0.1;
+        if error <= GOOD_AFTER_CORRECTION && still_stable && moved.norm() <= 1e-7 * gain.norm() {
+            return Some(Solved { value: p, gain, report: Report::new(method, step, error) });
+        }
+    }
+    None
+}
+
+/// For the rest: value and gain in twice the working precision, and Bartels–Stewart for the
+/// corrections, until they are seen to vanish.
+pub(super) fn careful(equation: &Equation, start: Matrix, method: Method, balance: bool) -> Option<Solved> {
+    let mut p = Twofold::from(start);
+    let (mut settling, mut last_margin) = (Settling::new(), f64::INFINITY);
+    // Far from the solution, or near the unit circle, a step only halves the error.
+    for step in 1..=80 {
+        let gain = exact_gain(equation, &p)?;
+        let linear = equation.linearize(&p, &gain);
+        let schur = BartelsStewart::new(&linear.closed_loop.high, balance).ok()?;
+        let margin = 1.0 - schur.spectral_radius();
+        (margin > MARGIN).then_some(())?;
+        let correction = schur.solve(&linear.residual(&gain.high));
+        p.add_matrix(1.0, &correction);
+        let error = settling.observe(equation.states.relative(&correction, &p.high, &equation.q));
+        // Without a stabilizing solution the value still settles, while a pole creeps to the circle.
+        let poles_settled = margin > 1e-3 || (margin - last_margin).abs() <= 0.01 * margin;
+        last_margin = margin;
+        if let Some(error) = error.filter(|_| poles_settled) {
+            is_well_posed(&schur, &linear.closed_loop).then_some(())?;
+            let gain = exact_gain(equation, &p)?.high;
+            return Some(Solved { value: p.high, gain, report: Report::new(method, step, error) });
+        }
+    }
+    None
+}
+
+/// The greedy gain in twice the working precision, unless R + BᵀPB is singular even to that.
+fn exact_gain(equation: &Equation, p: &Twofold) -> Option<Twofold> {
+    let b_times_p = p.left_times(equation.b.t());
+    let mut curvature = b_times_p.times(&equation.b.clone().into());
+    let mut slope = b_times_p.times(&equation.a.clone().into());
+    curvature.add_matrix(1.0, &equation.r);
+    if let Some(cross) = &equation.cross {
+        slope.add_matrix(1.0, cross);
+    }
+    curvature.solve(slope).filter(|gain| gain.high.is_finite())
+}

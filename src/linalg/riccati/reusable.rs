@@ -1,0 +1,98 @@
+//! A solver that keeps its memory and its last solution.
+
+use ndarray::{Array2, ArrayRef2};
+
+use super::equation::Data;
+use super::{RiccatiSolution, restore, search};
+use crate::error::Result;
+use crate::linalg::backend::Pool;
+use crate::linalg::lyapunov::smith::LEVELS;
+use crate::linalg::{Method, Report, check};
+
+/// The most matrices that the fast path holds at once: the powers of Smith iteration, and the rest.
+const BUFFERS: usize = LEVELS + 40;
+
+/// Solves Riccati equations of one size again and again, as in gain scheduling.
+///
+/// Each solve starts from the last solution, and is verified just as
+/// [`solve_dare`](super::solve_dare) is: a poor start costs time, never accuracy. Once built, the
+/// solver does not allocate on its fast path. It allocates only for an error, or where an
+/// ill-conditioned equation needs the fall-backs. Build it on the thread that will use it, since a
+/// thread's first solve may otherwise allocate inside the C runtime.
+///
+/// ```
+/// use lqr_pi::{linalg::RiccatiSolver, ndarray::{Array2, array}};
+///
+/// let mut solver = RiccatiSolver::new(2, 1)?;
+/// let (mut a, b) = (array![[1.0, 0.1], [0.0, 1.0]], array![[0.0], [0.1]]);
+/// let (q, r) = (Array2::eye(2), Array2::eye(1));
+/// for stiffness in [1.0, 1.1, 1.2] {
+///     a[[1, 0]] = -0.1 * stiffness;
+///     let gain = solver.solve(&a, &b, &q, &r, None)?.gain();
+///     assert!(gain[[0, 1]] > 0.0);
+/// }
+/// # Ok::<(), lqr_pi::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct RiccatiSolver {
+    pool: Pool,
+    last: RiccatiSolution,
+    warm: bool,
+}
+
+impl RiccatiSolver {
+    /// Reserves 64 matrices of the larger of the two sizes.
+    ///
+    /// # Errors
+    /// Both sizes must be positive and at most 2,048.
+    pub fn new(state_dim: usize, input_dim: usize) -> Result<Self> {
+        let limit = (check::MAX_ENTRIES / BUFFERS).isqrt();
+        let size = check::count("state_dim", state_dim, limit)?.max(check::count("input_dim", input_dim, limit)?);
+        let last = RiccatiSolution {
+            value: Array2::zeros((state_dim, state_dim)),
+            gain: Array2::zeros((input_dim, state_dim)),
+            report: Report::new(Method::Doubling, 0, 0.0),
+        };
+        Ok(Self { pool: Pool::reserved(BUFFERS, size), last, warm: false })
+    }
+
+    /// Starts the next solve from `value` rather than from the last solution.
+    ///
+    /// # Errors
+    /// `value` must be finite, n × n, and symmetric up to rounding.
+    pub fn warm_start(&mut self, value: &ArrayRef2<f64>) -> Result<()> {
+        check::symmetric("value", value, self.last.value.nrows())?;
+        self.last.value.assign(value);
+        self.warm = true;
+        Ok(())
+    }
+
+    /// Solves as [`solve_dare_with_report`](super::solve_dare_with_report) does.
+    ///
+    /// # Errors
+    /// As for [`solve_dare`](super::solve_dare), and the sizes must be the solver's. After an error
+    /// the solver is as it was.
+    pub fn solve(
+        &mut self,
+        a: &ArrayRef2<f64>,
+        b: &ArrayRef2<f64>,
+        q: &ArrayRef2<f64>,
+        r: &ArrayRef2<f64>,
+        n: Option<&ArrayRef2<f64>>,
+    ) -> Result<&RiccatiSolution> {
+        let Self { pool, last, warm } = self;
+        check::shape("A", a.dim(), last.value.dim())?;
+        check::shape("B", b.dim(), last.gain.t().dim())?;
+        let data = Data::checked(a, b, q, r, n)?;
+        pool.lend(|| -> Result<()> {
+            let (equation, solved) = search::solve(data, warm.then_some(&last.value))?;
+            let solved = restore(&equation, &solved)?;
+            last.value.indexed_iter_mut().for_each(|(at, x)| *x = solved.value[at]);
+            last.gain.indexed_iter_mut().for_each(|(at, x)| *x = solved.gain[at]);
+            last.report = solved.report;
+            Ok(())
+        })?;
+        *warm = true;
+        Ok(last)
+    }
+}

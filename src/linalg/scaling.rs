@@ -1,0 +1,121 @@
+//! Changes of units by powers of two, which are exact.
+
+use ndarray::{Array2, ArrayRef2};
+
+use super::backend::Matrix;
+use super::backend::dense::{largest, power_of_two};
+
+/// Scales that differ by no more than this are not worth telling apart.
+const ALIKE: f64 = 4.0;
+
+/// The factors s of scaled variables sᵢxᵢ.
+#[derive(Clone)]
+pub(super) struct Scaling {
+    /// The factors in row 0, and their reciprocals in row 1.
+    rows: Matrix,
+}
+
+impl Scaling {
+    pub(super) fn new(size: usize, factor: impl Fn(usize) -> f64) -> Self {
+        let mut rows = Matrix::zeros(2, size);
+        for j in 0..size {
+            let factor = power_of_two(factor(j));
+            (rows[(0, j)], rows[(1, j)]) = (factor, factor.recip());
+        }
+        Self { rows }
+    }
+
+    /// Units in which each state costs about one: sⱼ² estimates Pⱼⱼ by the costliest short path
+    /// from state j, through A, to a weighted state. The result changes with the caller's units
+    /// just as P does.
+    pub(super) fn by_cost(a: &Matrix, q: &ArrayRef2<f64>) -> Self {
+        let size = a.rows();
+        let mut costs = Matrix::from_fn(1, size, |_, j| q[(j, j)].abs().sqrt());
+        for pass in 0..size {
+            let before = costs.clone();
+            for (i, &cost) in before.row(0).iter().enumerate() {
+                for (slot, entry) in costs.row_mut(0).iter_mut().zip(a.row(i)) {
+                    let reached = cost * entry.abs();
+                    *slot = if reached > *slot { reached } else { *slot };
+                }
+            }
+            let changes = || before.row(0).iter().zip(costs.row(0));
+            let newly_seen = changes().any(|(&old, &new)| old == 0.0 && new > 0.0);
+            // Around a cycle of large entries the costs grow for ever, so growth gets few passes.
+            let growing = pass < 3 && changes().any(|(&old, &new)| new > 16.0 * old);
+            if !(newly_seen || growing) {
+                break;
+            }
+        }
+        Self::from_costs(costs.row(0))
+    }
+
+    /// Scales from sizes, where a size of zero says nothing.
+    pub(super) fn from_costs(costs: &[f64]) -> Self {
+        let most = largest(costs);
+        let least = costs.iter().fold(most, |least, &x| if x > 0.0 { least.min(x) } else { least });
+        Self::new(costs.len(), |j| if most <= ALIKE * least { most } else { costs[j].max(least) })
+    }
+
+    pub(super) fn factors(&self) -> &[f64] {
+        self.rows.row(0)
+    }
+
+    pub(super) fn reciprocals(&self) -> &[f64] {
+        self.rows.row(1)
+    }
+
+    /// The symmetric part of a quadratic form, in scaled units.
+    pub(super) fn weight(&self, weight: &ArrayRef2<f64>) -> Matrix {
+        let mut scaled = Matrix::from_array(weight);
+        scaled.scale_both(self.reciprocals(), self.reciprocals());
+        scaled.symmetrize();
+        scaled
+    }
+
+    /// A quadratic form back in the caller's units.
+    pub(super) fn restore(&self, form: &Matrix) -> Matrix {
+        let mut restored = form.clone();
+        restored.scale_both(self.factors(), self.factors());
+        restored
+    }
+
+    /// The size of the quadratic form `change` relative to `value`, in the scaled units or in the
+    /// caller's, whichever is worse. `weight` sets a floor, for a value that cancels to zero.
+    pub(super) fn relative(&self, change: &Matrix, value: &Matrix, weight: &Matrix) -> f64 {
+        let size = |norm: &dyn Fn(&Matrix) -> f64| ratio(norm(change), norm(value) + 1e-15 * norm(weight));
+        largest(&[size(&Matrix::norm), size(&|form| self.shaped_norm(form))])
+    }
+
+    /// How much larger a relative error in `value` can be in the caller's units.
+    pub(super) fn magnification(&self, value: &Matrix) -> f64 {
+        let first = self.factors()[0];
+        if self.factors().iter().all(|&factor| factor == first) {
+            return 1.0;
+        }
+        ratio(value.norm(), self.shaped_norm(value)).max(1.0)
+    }
+
+    /// The residual as [`Report::residual`](super::Report::residual) defines it.
+    pub(super) fn residual(&self, residual: &Matrix, value: &Matrix, weight: &Matrix) -> f64 {
+        ratio(self.shaped_norm(residual), self.shaped_norm(value) + self.shaped_norm(weight)).min(f64::MAX)
+    }
+
+    /// The norm in the caller's units, over the largest factor squared so that it cannot overflow.
+    fn shaped_norm(&self, form: &Matrix) -> f64 {
+        let (mut shaped, most) = (form.clone(), largest(self.factors()));
+        let shares = Matrix::from_fn(1, form.rows(), |_, j| self.factors()[j] / most);
+        shaped.scale_both(shares.row(0), shares.row(0));
+        shaped.norm()
+    }
+}
+
+/// A quotient of norms, for which 0 / 0 is 0.
+pub(super) fn ratio(numerator: f64, denominator: f64) -> f64 {
+    if numerator == 0.0 { 0.0 } else { numerator / denominator }
+}
+
+/// D⁻¹ · matrix · D.
+pub(super) fn similar(matrix: &ArrayRef2<f64>, scales: &[f64]) -> Array2<f64> {
+    Array2::from_shape_fn(matrix.dim(), |(i, j)| matrix[(i, j)] * (scales[j] / scales[i]))
+}
