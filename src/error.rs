@@ -243,7 +243,9 @@ impl Error {
     /// assert_eq!(error.to_string(), "the encoder timed out");
     /// ```
     pub fn other(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
-        Self::Other { cause: cause.into() }
+        Self::Other {
+            cause: cause.into(),
+        }
     }
 
     /// The error inside any [`Error::Iteration`], or else this error.
@@ -255,7 +257,10 @@ impl Error {
     }
 
     pub(crate) fn invalid(argument: &'static str, reason: impl Into<String>) -> Self {
-        Self::Invalid { argument, reason: reason.into() }
+        Self::Invalid {
+            argument,
+            reason: reason.into(),
+        }
     }
 }
 
@@ -280,9 +285,16 @@ impl Mode {
 
 impl fmt::Display for Mode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let noun = if self.states.len() == 1 { "state" } else { "states" };
+        let noun = if self.states.len() == 1 {
+            "state"
+        } else {
+            "states"
+        };
         let (eigenvalue, states) = (Rounded(self.eigenvalue), list(&self.states));
-        write!(f, "the mode at {eigenvalue}, which lies mostly in {noun} {states}")
+        write!(
+            f,
+            "the mode at {eigenvalue}, which lies mostly in {noun} {states}"
+        )
     }
 }
 
@@ -352,17 +364,25 @@ impl fmt::Display for Deficiency {
                 write!(f, "there are {found} rows; collect at least {needed}")
             }
             Self::Constant { signal } => {
-                write!(f, "{signal} is constant; drop that column, or add exploration that moves it")
+                write!(
+                    f,
+                    "{signal} is constant; drop that column, or add exploration that moves it"
+                )
             }
             Self::Dependent { signal, on } => {
                 let remedy = match signal {
                     Signal::Input(_) => "add exploration to that input",
-                    Signal::State(_) => "drop that column, or add exploration under a stabilizing gain",
+                    Signal::State(_) => {
+                        "drop that column, or add exploration under a stabilizing gain"
+                    }
                 };
                 write!(f, "{signal} is a linear function of {}; {remedy}", list(on))
             }
             Self::TwoLevel { signal } => {
-                write!(f, "{signal} takes only two levels; use `identify`, or add a third level")
+                write!(
+                    f,
+                    "{signal} takes only two levels; use `identify`, or add a third level"
+                )
             }
             Self::DependentProducts { signals } => write!(
                 f,
@@ -374,7 +394,11 @@ impl fmt::Display for Deficiency {
 }
 
 fn list(items: &[impl fmt::Display]) -> String {
-    items.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
+    items
+        .iter()
+        .map(ToString::to_string)
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// An eigenvalue of a real matrix to six decimals, with its conjugate.

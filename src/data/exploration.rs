@@ -2,10 +2,10 @@
 
 use ndarray::{Array2, ArrayRef2, aview1};
 
-use super::random::{Normals, Stream};
+use super::random::{NoiseTape, Normals, Stream};
 use super::{MAX_MAGNITUDE, Plant, Transitions};
 use crate::error::{Error, Result};
-use crate::linalg::backend::Columns;
+use crate::linalg::backend::{Columns, Vector};
 use crate::linalg::check;
 
 /// The policy u = −Kx + v that collects data, with independent normal v.
@@ -27,8 +27,17 @@ impl Exploration {
     /// The gain must be finite and not empty, and `std_dev` finite and not negative.
     pub fn new(gain: &ArrayRef2<f64>, std_dev: f64, seed: u64) -> Result<Self> {
         check::matrix("gain", gain, gain.dim())?;
-        check::number("std_dev", std_dev, (0.0..=1e90).contains(&std_dev), "from 0 to 1e90")?;
-        Ok(Self { gain: gain.to_owned(), std_dev, seed })
+        check::number(
+            "std_dev",
+            std_dev,
+            (0.0..=1e90).contains(&std_dev),
+            "from 0 to 1e90",
+        )?;
+        Ok(Self {
+            gain: gain.to_owned(),
+            std_dev,
+            seed,
+        })
     }
 
     /// The gain K.
@@ -47,7 +56,7 @@ pub(super) struct Rollout<'a, P: ?Sized> {
     plant: &'a mut P,
     gain: Columns,
     std_dev: f64,
-    noise: Normals,
+    noise: NoiseTape,
     pub(super) state_dim: usize,
     pub(super) input_dim: usize,
     steps: usize,
@@ -56,46 +65,78 @@ pub(super) struct Rollout<'a, P: ?Sized> {
 impl<'a, P: Plant + ?Sized> Rollout<'a, P> {
     pub(super) fn new(plant: &'a mut P, exploration: &Exploration) -> Result<Self> {
         let (input_dim, state_dim) = (plant.input_dim(), plant.state().len());
-        check::shape("the exploration's gain", exploration.gain.dim(), (input_dim, state_dim))?;
+        check::shape(
+            "the exploration's gain",
+            exploration.gain.dim(),
+            (input_dim, state_dim),
+        )?;
         let gain = Columns::new(&exploration.gain.columns().into_iter().collect::<Vec<_>>());
-        let noise = Normals::new(exploration.seed, Stream::Exploration);
-        Ok(Self { plant, gain, std_dev: exploration.std_dev, noise, state_dim, input_dim, steps: 0 })
+        let noise = NoiseTape::new(
+            Normals::new(exploration.seed, Stream::Exploration),
+            input_dim,
+        );
+        Ok(Self {
+            plant,
+            gain,
+            std_dev: exploration.std_dev,
+            noise,
+            state_dim,
+            input_dim,
+            steps: 0,
+        })
     }
 
     /// The next `count` transitions.
     pub(super) fn advance(&mut self, count: usize) -> Result<Transitions> {
         let (n, m) = (self.state_dim, self.input_dim);
         let (mut states, mut inputs) = (vec![0.0; (count + 1) * n], vec![0.0; count * m]);
+        let mut feedback = Vector::zeros(m);
         for (state, input) in states.chunks_exact_mut(n).zip(inputs.chunks_exact_mut(m)) {
             self.observe(state)?;
-            for (slot, feedback) in input.iter_mut().zip(self.gain.times(state)) {
-                *slot = self.std_dev * self.noise.draw() - feedback;
-            }
-            self.check_bounded(input)?;
+            self.gain.times([aview1(state)], &mut feedback);
+            let draws = self.noise.peek().iter().zip(feedback.entries());
+            record(
+                input,
+                draws.map(|(draw, feedback)| self.std_dev * draw - feedback),
+                self.steps,
+            )?;
+            self.noise.advance();
             self.plant.step(&aview1(input))?;
             self.steps += 1;
         }
         self.observe(&mut states[count * n..])?;
-        let table = |rows, columns, entries| Array2::from_shape_vec((rows, columns), entries).expect("whole rows");
-        Ok(Transitions::along(table(count + 1, n, states), table(count, m, inputs)))
+        let table = |rows, columns, entries| {
+            Array2::from_shape_vec((rows, columns), entries).expect("whole rows")
+        };
+        Ok(Transitions::along(
+            table(count + 1, n, states),
+            table(count, m, inputs),
+        ))
     }
 
-    #[inline]
+    #[inline(always)]
     fn observe(&self, target: &mut [f64]) -> Result<()> {
         let state = self.plant.state();
         check::shape("the plant's state", (state.len(), 1), (target.len(), 1))?;
-        target.iter_mut().enumerate().for_each(|(i, slot)| *slot = state[i]);
-        self.check_bounded(target)
+        record(target, (0..state.len()).map(|i| state[i]), self.steps)
     }
+}
 
-    #[inline]
-    fn check_bounded(&self, values: &[f64]) -> Result<()> {
-        match values.iter().position(|x| x.is_nan() || x.abs() > MAX_MAGNITUDE) {
-            None => Ok(()),
-            Some(column) if values[column].is_nan() => {
-                Err(Error::NotFinite { argument: "the plant's trajectory", row: self.steps, column })
-            }
-            Some(_) => Err(Error::RolloutDiverged { step: self.steps }),
+/// Copies the values of one step, while they are in range.
+#[inline(always)]
+fn record(target: &mut [f64], values: impl Iterator<Item = f64>, step: usize) -> Result<()> {
+    for (column, (slot, value)) in target.iter_mut().zip(values).enumerate() {
+        if value.abs() <= MAX_MAGNITUDE {
+            *slot = value;
+        } else if value.is_nan() {
+            return Err(Error::NotFinite {
+                argument: "the plant's trajectory",
+                row: step,
+                column,
+            });
+        } else {
+            return Err(Error::RolloutDiverged { step });
         }
     }
+    Ok(())
 }

@@ -25,7 +25,9 @@ impl Normals {
     pub(crate) fn new(seed: u64, stream: Stream) -> Self {
         // Hashing first keeps seed s of one stream apart from seed s + 1 of the one before.
         let hashed: u64 = Xoshiro256PlusPlus::seed_from_u64(seed).random();
-        Self(Xoshiro256PlusPlus::seed_from_u64(hashed.wrapping_add(stream as u64)))
+        Self(Xoshiro256PlusPlus::seed_from_u64(
+            hashed.wrapping_add(stream as u64),
+        ))
     }
 
     #[inline]
@@ -36,5 +38,49 @@ impl Normals {
     /// A symmetric matrix whose direction is uniform.
     pub(crate) fn symmetric(&mut self, size: usize) -> Array2<f64> {
         symmetrized(&Array2::from_shape_simple_fn((size, size), || self.draw()))
+    }
+}
+
+/// The same numbers as [`Normals`], drawn ahead in batches. That keeps the generator in registers,
+/// and lets a failed step leave its draws unused.
+#[derive(Clone, Debug)]
+pub(super) struct NoiseTape {
+    normals: Normals,
+    drawn: Vec<f64>,
+    used: usize,
+    width: usize,
+}
+
+impl NoiseTape {
+    /// A tape that gives `width` numbers a step.
+    pub(super) fn new(normals: Normals, width: usize) -> Self {
+        let length = width * 256_usize.div_ceil(width.max(1));
+        Self {
+            normals,
+            drawn: vec![0.0; length],
+            used: length,
+            width,
+        }
+    }
+
+    /// The numbers of the current step.
+    #[inline]
+    pub(super) fn peek(&mut self) -> &[f64] {
+        if self.used + self.width > self.drawn.len() {
+            self.refill();
+        }
+        &self.drawn[self.used..][..self.width]
+    }
+
+    #[inline]
+    pub(super) fn advance(&mut self) {
+        self.used += self.width;
+    }
+
+    #[inline(never)]
+    fn refill(&mut self) {
+        let mut normals = self.normals.clone();
+        self.drawn.fill_with(|| normals.draw());
+        (self.normals, self.used) = (normals, 0);
     }
 }

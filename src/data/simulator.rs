@@ -2,23 +2,22 @@
 
 use ndarray::{ArrayRef1, ArrayView1, aview1};
 
-use super::random::{Normals, Stream};
+use super::random::{NoiseTape, Normals, Stream};
 use super::{MAX_MAGNITUDE, Plant};
 use crate::error::{Error, Result};
-use crate::linalg::backend::Columns;
+use crate::linalg::backend::{Columns, Vector};
 use crate::linalg::check;
 use crate::model::LinearSystem;
 
 /// Runs x⁺ = Ax + Bu + Cw. Made by [`LinearSystem::simulator`]; a step does not allocate.
 #[derive(Clone, Debug)]
 pub struct Simulator {
-    /// [A B C].
+    /// [C A B]: the input is known last, so it is added last.
     dynamics: Columns,
-    /// [x; u; w].
-    signals: Vec<f64>,
-    state_dim: usize,
+    state: Vector,
+    next: Vector,
     input_dim: usize,
-    noise: Normals,
+    noise: NoiseTape,
     steps: usize,
 }
 
@@ -35,14 +34,17 @@ impl LinearSystem {
     /// # Ok::<(), lqr_pi::Error>(())
     /// ```
     pub fn simulator(&self, seed: u64) -> Simulator {
-        let blocks = [self.a(), self.b()].into_iter().chain(self.noise());
+        let blocks = self.noise().into_iter().chain([self.a(), self.b()]);
         let columns: Vec<_> = blocks.flat_map(|block| block.columns()).collect();
         Simulator {
             dynamics: Columns::new(&columns),
-            signals: vec![0.0; columns.len()],
-            state_dim: self.state_dim(),
+            state: Vector::zeros(self.state_dim()),
+            next: Vector::zeros(self.state_dim()),
             input_dim: self.input_dim(),
-            noise: Normals::new(seed, Stream::ProcessNoise),
+            noise: NoiseTape::new(
+                Normals::new(seed, Stream::ProcessNoise),
+                self.noise().map_or(0, |c| c.ncols()),
+            ),
             steps: 0,
         }
     }
@@ -54,8 +56,12 @@ impl Simulator {
     /// # Errors
     /// The state must be finite and of length n.
     pub fn set_state(&mut self, state: &ArrayRef1<f64>) -> Result<()> {
-        check::vector("state", state, self.state_dim)?;
-        self.signals.iter_mut().zip(state).for_each(|(slot, &x)| *slot = x);
+        check::vector("state", state, self.state.entries().len())?;
+        self.state
+            .entries_mut()
+            .iter_mut()
+            .zip(state)
+            .for_each(|(slot, &x)| *slot = x);
         Ok(())
     }
 }
@@ -68,7 +74,7 @@ impl Plant for Simulator {
 
     #[inline]
     fn state(&self) -> ArrayView1<'_, f64> {
-        aview1(&self.signals[..self.state_dim])
+        aview1(self.state.entries())
     }
 
     /// Refuses an input that is not finite or of length m, and a step that takes the state past
@@ -76,17 +82,22 @@ impl Plant for Simulator {
     #[inline]
     fn step(&mut self, input: &ArrayRef1<f64>) -> Result<()> {
         check::shape("input", (input.len(), 1), (self.input_dim, 1))?;
-        let mut noise = self.noise.clone();
-        let (inputs, draws) = self.signals[self.state_dim..].split_at_mut(self.input_dim);
-        inputs.iter_mut().enumerate().for_each(|(i, slot)| *slot = input[i]);
-        draws.fill_with(|| noise.draw());
-        let next = self.dynamics.times(&self.signals);
-        if !next.iter().all(|x| x.abs() <= MAX_MAGNITUDE) {
+
+        self.dynamics.times(
+            [
+                aview1(self.noise.peek()),
+                aview1(self.state.entries()),
+                input.view(),
+            ],
+            &mut self.next,
+        );
+        if !self.next.entries().iter().all(|x| x.abs() <= MAX_MAGNITUDE) {
             check::vector("input", input, self.input_dim)?;
             return Err(Error::RolloutDiverged { step: self.steps });
         }
-        self.signals.iter_mut().zip(next).for_each(|(slot, &x)| *slot = x);
-        (self.noise, self.steps) = (noise, self.steps.saturating_add(1));
+        std::mem::swap(&mut self.state, &mut self.next);
+        self.noise.advance();
+        self.steps = self.steps.saturating_add(1);
         Ok(())
     }
 }

@@ -34,7 +34,12 @@ impl Controller {
         check::matrix("gain", gain, gain.dim())?;
         let (m, n) = gain.dim();
         let gain = gain.as_standard_layout().into_owned();
-        Ok(Self { gain, target_state: Array1::zeros(n), target_input: Array1::zeros(m), input: Array1::zeros(m) })
+        Ok(Self {
+            gain,
+            target_state: Array1::zeros(n),
+            target_input: Array1::zeros(m),
+            input: Array1::zeros(m),
+        })
     }
 
     /// The gain in use.
@@ -72,7 +77,9 @@ impl Controller {
     pub fn input(&mut self, state: &ArrayRef1<f64>) -> Result<&Array1<f64>> {
         check::vector("state", state, self.target_state.len())?;
         for (i, row) in self.gain.rows().into_iter().enumerate() {
-            let feedback: f64 = (0..row.len()).map(|j| row[j] * (state[j] - self.target_state[j])).sum();
+            let feedback: f64 = (0..row.len())
+                .map(|j| row[j] * (state[j] - self.target_state[j]))
+                .sum();
             self.input[i] = check::scalar_result("the input", self.target_input[i] - feedback)?;
         }
         Ok(&self.input)

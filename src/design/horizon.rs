@@ -5,8 +5,8 @@ use ndarray::{Array2, ArrayRef2, s};
 use crate::error::{Error, Result};
 use crate::linalg::backend::dense;
 use crate::linalg::check;
-use crate::model::{Cost, LinearSystem, Problem, along};
 use crate::linalg::symmetric::congruence;
+use crate::model::{Cost, LinearSystem, Problem, along};
 
 /// The gains and values of a finite horizon of T steps.
 #[derive(Clone, Debug, PartialEq)]
@@ -40,7 +40,12 @@ impl Schedule {
 /// assert_eq!(plan.gains()[9], array![[0.5]]);
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
-pub fn finite_horizon_lqr(system: &LinearSystem, cost: &Cost, terminal: &ArrayRef2<f64>, steps: usize) -> Result<Schedule> {
+pub fn finite_horizon_lqr(
+    system: &LinearSystem,
+    cost: &Cost,
+    terminal: &ArrayRef2<f64>,
+    steps: usize,
+) -> Result<Schedule> {
     recurse(steps, |_| (system, cost), terminal)
 }
 
@@ -50,25 +55,38 @@ pub fn finite_horizon_lqr(system: &LinearSystem, cost: &Cost, terminal: &ArrayRe
 /// There must be a step, all with the same number of states, and `terminal` must be positive
 /// semidefinite. The schedule must fit [`MAX_ENTRIES`](crate::linalg::MAX_ENTRIES).
 /// [`Error::NoUniqueSolution`] names a step at which R + BᵀPB is singular.
-pub fn time_varying_lqr(stages: &[(LinearSystem, Cost)], terminal: &ArrayRef2<f64>) -> Result<Schedule> {
+pub fn time_varying_lqr(
+    stages: &[(LinearSystem, Cost)],
+    terminal: &ArrayRef2<f64>,
+) -> Result<Schedule> {
     recurse(stages.len(), |k| (&stages[k].0, &stages[k].1), terminal)
 }
 
-fn recurse<'a>(steps: usize, stage: impl Fn(usize) -> (&'a LinearSystem, &'a Cost), terminal: &ArrayRef2<f64>) -> Result<Schedule> {
+fn recurse<'a>(
+    steps: usize,
+    stage: impl Fn(usize) -> (&'a LinearSystem, &'a Cost),
+    terminal: &ArrayRef2<f64>,
+) -> Result<Schedule> {
     check::count("the number of steps", steps, check::MAX_ENTRIES)?;
     let (n, m) = stage(0).0.b().dim();
     // The constant is the bookkeeping of two arrays, which dominates for a small plant.
     check::entries("the schedule", steps, n * (n + m) + 20)?;
-    let (mut gains, mut values) = (Vec::new(), vec![check::semidefinite("terminal", terminal, n)?]);
+    let (mut gains, mut values) = (
+        Vec::new(),
+        vec![check::semidefinite("terminal", terminal, n)?],
+    );
     for k in (0..steps).rev() {
         let (system, cost) = stage(k);
         check::shape("A", system.a().dim(), (n, n))?;
         let (problem, later) = (Problem::new(system, cost)?, &values[steps - 1 - k]);
         let theta = check::result("the cost to go", problem.theta(later))?;
         let gain = dense::solve(&theta.slice(s![n.., n..]), &theta.slice(s![n.., ..n]))
-            .ok_or_else(|| Error::NoUniqueSolution { cause: format!("R + BᵀPB is singular at step {k}") })?;
+            .ok_or_else(|| Error::NoUniqueSolution {
+                cause: format!("R + BᵀPB is singular at step {k}"),
+            })?;
         // A sum of two semidefinite terms, so that rounding cannot make the value indefinite.
-        let value = along(&problem.weight, &gain) + congruence(later, &problem.system.closed_loop(&gain)?);
+        let value =
+            along(&problem.weight, &gain) + congruence(later, &problem.system.closed_loop(&gain)?);
         values.push(check::result("the cost to go", value)?);
         gains.push(gain);
     }

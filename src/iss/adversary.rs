@@ -54,7 +54,10 @@ impl Adversary {
     pub fn new(certificate: &IssCertificate, bound: f64, seed: u64) -> Result<Self> {
         let size = certificate.problem.weight.nrows();
         Ok(Self {
-            frame: certificate.relative_to.as_ref().map_or_else(|| Array2::eye(size), |weight| weight.lower.t().to_owned()),
+            frame: certificate
+                .relative_to
+                .as_ref()
+                .map_or_else(|| Array2::eye(size), |weight| weight.lower.t().to_owned()),
             certificate: certificate.clone(),
             bound: check::non_negative("bound", bound)? * JUST_INSIDE,
             frobenius: false,
@@ -67,7 +70,10 @@ impl Adversary {
     /// # Errors
     /// As for `new`.
     pub fn frobenius(certificate: &IssCertificate, bound: f64, seed: u64) -> Result<Self> {
-        Ok(Self { frobenius: true, ..Self::new(certificate, bound, seed)? })
+        Ok(Self {
+            frobenius: true,
+            ..Self::new(certificate, bound, seed)?
+        })
     }
 
     fn error(&self, direction: &Array2<f64>) -> Array2<f64> {
@@ -77,37 +83,62 @@ impl Adversary {
     /// The point of the unit ball that lies furthest along `slope`.
     fn extreme(&self, slope: &Array2<f64>) -> Result<Array2<f64>> {
         let unit = slope / dense::norm(slope).max(f64::MIN_POSITIVE);
-        if self.frobenius { Ok(unit) } else { map_spectrum(&unit, |x| if x.abs() > 1e-12 { x.signum() } else { 0.0 }) }
+        if self.frobenius {
+            Ok(unit)
+        } else {
+            map_spectrum(&unit, |x| if x.abs() > 1e-12 { x.signum() } else { 0.0 })
+        }
     }
 
     fn harm(&self, g: &Array2<f64>, direction: &Array2<f64>) -> Harm {
-        let IssCertificate { problem, best, value: metric, .. } = &self.certificate;
+        let IssCertificate {
+            problem,
+            best,
+            value: metric,
+            ..
+        } = &self.certificate;
         let (n, disturbed) = (best.value().nrows(), g + self.error(direction));
         let gain = greedy_gain(&disturbed, n).ok()?;
         let excess = excess_value(problem, best, &gain).ok()?;
         let (ratios, vectors) = dense::eigh(&metric.reduce(&excess)).ok()?;
 
         // α is the excess cost from the worst first state, so its gradient is a policy gradient.
-        let start = dense::solve_lower(&metric.lower, true, vectors.slice(s![.., n - 1..]).to_owned());
+        let start = dense::solve_lower(
+            &metric.lower,
+            true,
+            vectors.slice(s![.., n - 1..]).to_owned(),
+        );
         let closed_loop = problem.system.closed_loop(&gain).ok()?;
         let visits = lyapunov::solve_stable(&closed_loop.t(), &start.dot(&start.t())).ok()?;
-        let pull = problem.curvature(best.value()).dot(&(&gain - best.gain())) - problem.system.b().t().dot(&excess).dot(&closed_loop);
+        let pull = problem.curvature(best.value()).dot(&(&gain - best.gain()))
+            - problem.system.b().t().dot(&excess).dot(&closed_loop);
         // The gain moves by G_uu⁻¹ · (the input rows of ΔG) · L_K.
         let by_gain = dense::solve(&disturbed.slice(s![n.., n..]), &pull.dot(&visits))?;
         let mut slope = Array2::zeros(g.dim());
-        slope.slice_mut(s![n.., ..]).assign(&ndarray::concatenate![Axis(1), by_gain, -by_gain.dot(&gain.t())]);
-        Some((ratios[n - 1], congruence(&symmetrized(&slope), &self.frame.t())))
+        slope.slice_mut(s![n.., ..]).assign(&ndarray::concatenate![
+            Axis(1),
+            by_gain,
+            -by_gain.dot(&gain.t())
+        ]);
+        Some((
+            ratios[n - 1],
+            congruence(&symmetrized(&slope), &self.frame.t()),
+        ))
     }
 
     /// Frank–Wolfe ascent. Returns the direction reached and its α.
     fn climb(&self, g: &Array2<f64>, mut direction: Array2<f64>) -> Result<(Array2<f64>, f64)> {
-        let Some((mut alpha, mut slope)) = self.harm(g, &direction) else { return Ok((direction, f64::INFINITY)) };
+        let Some((mut alpha, mut slope)) = self.harm(g, &direction) else {
+            return Ok((direction, f64::INFINITY));
+        };
         let mut share = 1.0;
         for _ in 0..ASCENT_STEPS {
             let trial = self.extreme(&slope)? * share + &direction * (1.0 - share);
             match self.harm(g, &trial) {
                 None => return Ok((trial, f64::INFINITY)),
-                Some(harm) if harm.0 > alpha * (1.0 + 1e-9) => (direction, (alpha, slope)) = (trial, harm),
+                Some(harm) if harm.0 > alpha * (1.0 + 1e-9) => {
+                    (direction, (alpha, slope)) = (trial, harm)
+                }
                 Some(_) if share > 0.1 => share /= 2.0,
                 Some(_) => break,
             }
@@ -118,7 +149,11 @@ impl Adversary {
 
 impl ErrorInjector for Adversary {
     fn disturbance(&mut self, _: usize, evaluation: &Evaluation) -> Result<Array2<f64>> {
-        check::shape("the evaluation's gain", evaluation.gain().dim(), self.certificate.problem.gain_shape())?;
+        check::shape(
+            "the evaluation's gain",
+            evaluation.gain().dim(),
+            self.certificate.problem.gain_shape(),
+        )?;
         let g = evaluation.g();
         let mut worst = (Array2::zeros(g.dim()), f64::NEG_INFINITY);
         for _ in 0..STARTS / 2 {

@@ -40,7 +40,14 @@ impl IssCertificate {
         let eta = self.eta(delta)?;
         let linear = ((1.0 - self.slack) * alpha + eta) / (1.0 - eta);
         let theta = (self.kappa * alpha + eta.sqrt()).powi(2);
-        check::scalar_result("the bound", if theta < 1.0 { linear.min(theta / (1.0 - theta)) } else { linear })
+        check::scalar_result(
+            "the bound",
+            if theta < 1.0 {
+                linear.min(theta / (1.0 - theta))
+            } else {
+                linear
+            },
+        )
     }
 
     /// The bounds on α after each step, for one error size a step, from a first gain whose
@@ -59,7 +66,11 @@ impl IssCertificate {
     /// assert!(bounds[19] < 1e-10);
     /// # Ok::<(), lqr_pi::Error>(())
     /// ```
-    pub fn envelope(&self, first_alpha: f64, deltas: impl IntoIterator<Item = f64>) -> impl Iterator<Item = Result<f64>> {
+    pub fn envelope(
+        &self,
+        first_alpha: f64,
+        deltas: impl IntoIterator<Item = f64>,
+    ) -> impl Iterator<Item = Result<f64>> {
         let steps = deltas.into_iter().scan(Some(first_alpha), |alpha, delta| {
             let bound = self.step_bound((*alpha)?, delta);
             *alpha = bound.as_ref().ok().copied();
@@ -75,8 +86,15 @@ impl IssCertificate {
     /// [`Error::Assumption`] if the envelope grows without bound, which cannot happen below the
     /// [convergence radius](Self::convergence_radius). Neither argument may be negative.
     pub fn ultimate_bound(&self, first_alpha: f64, delta: f64) -> Result<f64> {
-        let limit = self.limit(check::non_negative("first_alpha", first_alpha)?, self.eta(delta)?);
-        if limit.is_finite() { Ok(limit) } else { Err(self.past_convergence(delta)) }
+        let limit = self.limit(
+            check::non_negative("first_alpha", first_alpha)?,
+            self.eta(delta)?,
+        );
+        if limit.is_finite() {
+            Ok(limit)
+        } else {
+            Err(self.past_convergence(delta))
+        }
     }
 
     /// The largest δ whose [`ultimate_bound`](Self::ultimate_bound) is at most `loss`.
@@ -88,7 +106,10 @@ impl IssCertificate {
         if check::non_negative("loss", loss)? == 0.0 {
             return Ok(0.0);
         }
-        Ok(last_true(0.0, self.radius, |delta| self.ultimate_bound(first_alpha, delta).is_ok_and(|bound| bound <= loss)))
+        Ok(last_true(0.0, self.radius, |delta| {
+            self.ultimate_bound(first_alpha, delta)
+                .is_ok_and(|bound| bound <= loss)
+        }))
     }
 
     /// The bound on ‖P − P*‖_F after `steps` steps with errors of size `delta`, in the paper's form.
@@ -98,7 +119,12 @@ impl IssCertificate {
     /// # Errors
     /// [`Error::Assumption`] unless `delta` is below the
     /// [convergence radius](Self::convergence_radius). No argument may be negative.
-    pub fn distance_bound(&self, first_alpha: f64, delta: f64, steps: usize) -> Result<DistanceBound> {
+    pub fn distance_bound(
+        &self,
+        first_alpha: f64,
+        delta: f64,
+        steps: usize,
+    ) -> Result<DistanceBound> {
         check::non_negative("first_alpha", first_alpha)?;
         let eta = self.eta(delta)?;
         if eta >= self.slack {
@@ -116,17 +142,30 @@ impl IssCertificate {
             return Ok(eta);
         }
         let found = format!("δ = {delta:e} and the radius is {:e}", self.radius);
-        Err(Error::Assumption { assumption: "δ is below the stability radius", found })
+        Err(Error::Assumption {
+            assumption: "δ is below the stability radius",
+            found,
+        })
     }
 
     fn past_convergence(&self, delta: f64) -> Error {
-        let found = format!("δ = {delta:e} and the radius is {:e}", self.convergence_radius());
-        Error::Assumption { assumption: "δ is below the convergence radius", found }
+        let found = format!(
+            "δ = {delta:e} and the radius is {:e}",
+            self.convergence_radius()
+        );
+        Error::Assumption {
+            assumption: "δ is below the convergence radius",
+            found,
+        }
     }
 
     /// The fixed point of the one-step bound that is reached from `alpha`, or infinity.
     fn limit(&self, alpha: f64, eta: f64) -> f64 {
-        let linear = if eta < self.slack { eta / (self.slack - eta) } else { f64::INFINITY };
+        let linear = if eta < self.slack {
+            eta / (self.slack - eta)
+        } else {
+            f64::INFINITY
+        };
         // With t² = α / (1 + α), the quadratic bound shrinks α where this concave function is
         // positive: on an interval, whose lower end attracts all that starts below its upper end.
         let to_alpha = |t: f64| t * t / (1.0 - t * t);

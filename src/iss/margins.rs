@@ -27,14 +27,23 @@ impl PaperMargins {
     pub fn new(system: &LinearSystem, cost: &Cost) -> Result<Self> {
         let problem = Problem::new(system, cost)?;
         if cost.cross().is_some_and(|cross| largest(cross) > 0.0) {
-            return Err(Error::Assumption { assumption: "there is no cross weight", found: "N is not zero".into() });
+            return Err(Error::Assumption {
+                assumption: "there is no cross weight",
+                found: "N is not zero".into(),
+            });
         }
         let spectrum = |weight: &Array2<f64>, assumption| match dense::eigh(weight)?.0 {
             values if values[0] >= 1.0 - 1e-12 => Ok(values),
-            values => Err(Error::Assumption { assumption, found: format!("its smallest eigenvalue is {:e}", values[0]) }),
+            values => Err(Error::Assumption {
+                assumption,
+                found: format!("its smallest eigenvalue is {:e}", values[0]),
+            }),
         };
         spectrum(cost.q(), "Q ⪰ I")?;
-        Ok(Self { problem, inverse_r_norm: norm(&spectrum(cost.r(), "R ⪰ I")?.recip()) })
+        Ok(Self {
+            problem,
+            inverse_r_norm: norm(&spectrum(cost.r(), "R ⪰ I")?.recip()),
+        })
     }
 
     /// aᵢ of the first lemma: if ‖ΔGᵢ‖_F < aᵢ, then `next_gain` stabilizes. It depends on that next
@@ -42,7 +51,11 @@ impl PaperMargins {
     ///
     /// # Errors
     /// Both gains must be finite and m × n.
-    pub fn stability_margin(&self, gain: &ArrayRef2<f64>, next_gain: &ArrayRef2<f64>) -> Result<f64> {
+    pub fn stability_margin(
+        &self,
+        gain: &ArrayRef2<f64>,
+        next_gain: &ArrayRef2<f64>,
+    ) -> Result<f64> {
         let (m, n) = self.problem.gain_shape();
         let term = |argument, gain| -> Result<f64> {
             check::matrix(argument, gain, (m, n))?;
@@ -57,8 +70,15 @@ impl PaperMargins {
     /// [`Error::NotStabilizing`] unless `gain` stabilizes.
     pub fn next_gain_bound(&self, gain: &ArrayRef2<f64>) -> Result<f64> {
         let system = &self.problem.system;
-        let slope = system.b().t().dot(&self.problem.value(gain)?).dot(system.a());
-        check::scalar_result("the bound", 2.0 * self.inverse_r_norm * (1.0 + norm(&slope)))
+        let slope = system
+            .b()
+            .t()
+            .dot(&self.problem.value(gain)?)
+            .dot(system.a());
+        check::scalar_result(
+            "the bound",
+            2.0 * self.inverse_r_norm * (1.0 + norm(&slope)),
+        )
     }
 
     /// aᵢ / (1 + i²) of the second lemma, where the paper's i is `iteration` + 1. If every error is
@@ -66,7 +86,12 @@ impl PaperMargins {
     ///
     /// # Errors
     /// As for [`stability_margin`](Self::stability_margin).
-    pub fn boundedness_margin(&self, iteration: usize, gain: &ArrayRef2<f64>, next_gain: &ArrayRef2<f64>) -> Result<f64> {
+    pub fn boundedness_margin(
+        &self,
+        iteration: usize,
+        gain: &ArrayRef2<f64>,
+        next_gain: &ArrayRef2<f64>,
+    ) -> Result<f64> {
         Ok(self.stability_margin(gain, next_gain)? / (1.0 + (iteration as f64 + 1.0).powi(2)))
     }
 
@@ -85,6 +110,9 @@ impl PaperMargins {
     pub fn gain_bound(&self, first_gain: &ArrayRef2<f64>) -> Result<f64> {
         let system = &self.problem.system;
         let slope = norm(system.b()) * self.value_bound(first_gain)? * norm(system.a());
-        check::scalar_result("the bound", largest(&[norm(first_gain), 2.0 * self.inverse_r_norm * (1.0 + slope)]))
+        check::scalar_result(
+            "the bound",
+            largest(&[norm(first_gain), 2.0 * self.inverse_r_norm * (1.0 + slope)]),
+        )
     }
 }

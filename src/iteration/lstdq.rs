@@ -29,7 +29,9 @@ impl LstdqEvaluator {
     /// [`Error::NotExcited`] if Φ is singular. The sizes must match, and `c` must be finite.
     pub fn new(moments: &Moments, cost: &Cost, c: &ArrayRef2<f64>) -> Result<Self> {
         check::matrix("C", c, (moments.state_dim(), c.ncols()))?;
-        Ok(Self { fitted: FittedTheta::new(moments, cost, || Regression::homogeneous(moments, c))? })
+        Ok(Self {
+            fitted: FittedTheta::new(moments, cost, || Regression::homogeneous(moments, c))?,
+        })
     }
 }
 
@@ -39,12 +41,20 @@ impl PolicyEvaluator for LstdqEvaluator {
         let (fitted, (m, n)) = (&self.fitted, self.fitted.regression.gain_shape);
         let policy = fitted.whiten(gain)?;
         let mut equations = Array2::eye(triangle(n));
-        for (mut column, image) in equations.columns_mut().into_iter().zip(fitted.regression.map.columns()) {
-            column.scaled_add(-fitted.discount, &pack(&along(&unpack(&image, n + m), &policy)));
+        for (mut column, image) in equations
+            .columns_mut()
+            .into_iter()
+            .zip(fitted.regression.map.columns())
+        {
+            column.scaled_add(
+                -fitted.discount,
+                &pack(&along(&unpack(&image, n + m), &policy)),
+            );
         }
         let stage = pack(&along(&fitted.weight, &policy)).insert_axis(Axis(1));
-        let packed = dense::solve(&equations, &stage)
-            .ok_or_else(|| Error::NoUniqueSolution { cause: "the LSTD-Q equations are singular for this gain".into() })?;
+        let packed = dense::solve(&equations, &stage).ok_or_else(|| Error::NoUniqueSolution {
+            cause: "the LSTD-Q equations are singular for this gain".into(),
+        })?;
         let value = unpack(&packed.column(0), n);
         fitted.restore(gain, &value, &fitted.at(&value))
     }

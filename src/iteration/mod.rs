@@ -24,5 +24,5 @@ pub use traits::{ErrorInjector, PolicyEvaluator, PolicyImprover};
 
 pub(crate) use guarded::Guard;
 pub(crate) use improvers::greedy_gain;
-pub(crate) use optimistic::{MAX_SWEEPS, sweep_from_zero};
 pub(crate) use injectors::JUST_INSIDE;
+pub(crate) use optimistic::{MAX_SWEEPS, sweep_from_zero};

@@ -21,7 +21,8 @@ pub(crate) fn sweep_from_zero(
     let mut theta = theta_of(&value);
     for sweep in 0..sweeps {
         value = along(&theta, gain);
-        theta = check::result("Θ", theta_of(&value)).map_err(|_| Error::SweepsDiverged { sweep })?;
+        theta =
+            check::result("Θ", theta_of(&value)).map_err(|_| Error::SweepsDiverged { sweep })?;
     }
     Ok((value, theta))
 }
@@ -35,14 +36,22 @@ pub(crate) struct FittedTheta {
 }
 
 impl FittedTheta {
-    pub(super) fn new(moments: &Moments, cost: &Cost, fit: impl FnOnce() -> Result<Regression>) -> Result<Self> {
+    pub(super) fn new(
+        moments: &Moments,
+        cost: &Cost,
+        fit: impl FnOnce() -> Result<Regression>,
+    ) -> Result<Self> {
         cost.check_sizes(moments.state_dim(), moments.input_dim())?;
         Self::with_weight(fit()?, &cost.weight(), cost.discount())
     }
 
     fn with_weight(regression: Regression, weight: &Array2<f64>, discount: f64) -> Result<Self> {
         let weight = check::result("the cost of the data", regression.whiten.form(weight))?;
-        Ok(Self { regression, weight, discount })
+        Ok(Self {
+            regression,
+            weight,
+            discount,
+        })
     }
 
     pub(super) fn at(&self, value: &ArrayRef2<f64>) -> Array2<f64> {
@@ -52,11 +61,19 @@ impl FittedTheta {
     /// A user's gain, checked and whitened.
     pub(super) fn whiten(&self, gain: &ArrayRef2<f64>) -> Result<Array2<f64>> {
         check::matrix("gain", gain, self.regression.gain_shape)?;
-        check::result("the gain in the data's units", self.regression.whiten.gain(gain))
+        check::result(
+            "the gain in the data's units",
+            self.regression.whiten.gain(gain),
+        )
     }
 
     /// The evaluation of a user's gain from a whitened P and Θ.
-    pub(super) fn restore(&self, gain: &ArrayRef2<f64>, value: &Array2<f64>, theta: &Array2<f64>) -> Result<Evaluation> {
+    pub(super) fn restore(
+        &self,
+        gain: &ArrayRef2<f64>,
+        value: &Array2<f64>,
+        theta: &Array2<f64>,
+    ) -> Result<Evaluation> {
         let basis = &self.regression.restore;
         Evaluation::from_theta(gain, basis.form(value), basis.form(theta))
     }
@@ -95,7 +112,10 @@ impl OptimisticEvaluator {
     /// [`Error::NotExcited`] if Φ is singular. The sizes must match, and `sweeps` be from 1 to 10⁶.
     pub fn new(moments: &Moments, cost: &Cost, sweeps: usize) -> Result<Self> {
         let sweeps = check::count("sweeps", sweeps, MAX_SWEEPS)?;
-        Ok(Self { fitted: FittedTheta::new(moments, cost, || Regression::affine(moments, Origin::Zero))?, sweeps })
+        Ok(Self {
+            fitted: FittedTheta::new(moments, cost, || Regression::affine(moments, Origin::Zero))?,
+            sweeps,
+        })
     }
 
     /// An evaluator that takes the weights from the costs measured with the rows. Pass a `discount`
@@ -104,16 +124,30 @@ impl OptimisticEvaluator {
     /// # Errors
     /// As for [`new`](Self::new); the moments must have costs, and `discount` must lie in (0, 1].
     pub fn from_measured_costs(moments: &Moments, discount: f64, sweeps: usize) -> Result<Self> {
-        let (discount, sweeps) = (check::fraction("discount", discount)?, check::count("sweeps", sweeps, MAX_SWEEPS)?);
+        let (discount, sweeps) = (
+            check::fraction("discount", discount)?,
+            check::count("sweeps", sweeps, MAX_SWEEPS)?,
+        );
         let mut regression = Regression::affine(moments, Origin::Zero)?;
-        let weight = regression.measured_weight.take().ok_or_else(|| Error::invalid("moments", "they have no measured costs"))?;
-        Ok(Self { fitted: FittedTheta::with_weight(regression, &weight, discount)?, sweeps })
+        let weight = regression
+            .measured_weight
+            .take()
+            .ok_or_else(|| Error::invalid("moments", "they have no measured costs"))?;
+        Ok(Self {
+            fitted: FittedTheta::with_weight(regression, &weight, discount)?,
+            sweeps,
+        })
     }
 }
 
 impl PolicyEvaluator for OptimisticEvaluator {
     fn evaluate(&mut self, gain: &ArrayRef2<f64>) -> Result<Evaluation> {
-        let (value, theta) = sweep_from_zero(&self.fitted.whiten(gain)?, self.sweeps, |value| self.fitted.at(value))?;
-        Ok(self.fitted.restore(gain, &value, &theta)?.after_sweeps(self.sweeps))
+        let (value, theta) = sweep_from_zero(&self.fitted.whiten(gain)?, self.sweeps, |value| {
+            self.fitted.at(value)
+        })?;
+        Ok(self
+            .fitted
+            .restore(gain, &value, &theta)?
+            .after_sweeps(self.sweeps))
     }
 }

@@ -60,7 +60,9 @@ impl Jackknife {
     /// # Errors
     /// As for [`assess`](Self::assess).
     pub fn learn(&self, data: &Transitions, cost: &Cost) -> Result<Confidence> {
-        self.assess(data, |data| Ok(learn(&Moments::from_transitions(data)?, cost)?.gain))
+        self.assess(data, |data| {
+            Ok(learn(&Moments::from_transitions(data)?, cost)?.gain)
+        })
     }
 
     /// The gain of [`identify`] and [`dlqr`], with its confidence.
@@ -68,7 +70,9 @@ impl Jackknife {
     /// # Errors
     /// As for [`assess`](Self::assess).
     pub fn identify(&self, data: &Transitions, cost: &Cost) -> Result<Confidence> {
-        self.assess(data, |data| Ok(dlqr(identify(data)?.system(), cost)?.gain().clone()))
+        self.assess(data, |data| {
+            Ok(dlqr(identify(data)?.system(), cost)?.gain().clone())
+        })
     }
 
     /// The gain of any method, with its confidence.
@@ -76,26 +80,53 @@ impl Jackknife {
     /// # Errors
     /// The method's error, or that of [`identify`], on the whole log. [`Error::Invalid`] if either
     /// fails only once a block is left out: the gain then hangs on those rows.
-    pub fn assess(&self, data: &Transitions, mut method: impl FnMut(&Transitions) -> Result<Array2<f64>>) -> Result<Confidence> {
+    pub fn assess(
+        &self,
+        data: &Transitions,
+        mut method: impl FnMut(&Transitions) -> Result<Array2<f64>>,
+    ) -> Result<Confidence> {
         let (blocks, rows) = (self.blocks, data.rows());
         let mut fit = |data: &Transitions| -> Result<_> {
             let gain = method(data)?;
-            check::matrix("the method's gain", &gain, (data.input_dim(), data.state_dim()))?;
+            check::matrix(
+                "the method's gain",
+                &gain,
+                (data.input_dim(), data.state_dim()),
+            )?;
             Ok((gain, identify(data)?))
         };
         let (gain, model) = fit(data)?;
-        check::number("blocks", blocks as f64, (2..=rows.min(1000)).contains(&blocks), "from 2 to 1000, and at most the rows")?;
+        check::number(
+            "blocks",
+            blocks as f64,
+            (2..=rows.min(1000)).contains(&blocks),
+            "from 2 to 1000, and at most the rows",
+        )?;
         let (mut gains, mut loops) = (Vec::new(), Vec::new());
         for block in 0..blocks {
             let (start, end) = (block * rows / blocks, (block + 1) * rows / blocks);
-            let kept: Vec<_> = [0..start, end..rows].into_iter().filter(|part| !part.is_empty()).map(|part| data.part(part)).collect();
+            let kept: Vec<_> = [0..start, end..rows]
+                .into_iter()
+                .filter(|part| !part.is_empty())
+                .map(|part| data.part(part))
+                .collect();
             let (refitted, model) = fit(&Transitions::from_episodes(&kept)?).map_err(|cause| {
-                Error::invalid("data", format!("the gain hangs on rows {start} to {}, since without them {cause}", end - 1))
+                Error::invalid(
+                    "data",
+                    format!(
+                        "the gain hangs on rows {start} to {}, since without them {cause}",
+                        end - 1
+                    ),
+                )
             })?;
             gains.push(refitted);
             loops.push(model.system().closed_loop(&gain)?);
         }
-        let variances = deviations(gains).iter().fold(Array2::<f64>::zeros(gain.dim()), |sum, deviation| sum + deviation.pow2());
+        let variances = deviations(gains)
+            .iter()
+            .fold(Array2::<f64>::zeros(gain.dim()), |sum, deviation| {
+                sum + deviation.pow2()
+            });
         Ok(Confidence {
             standard_errors: check::result("the standard errors", variances.sqrt())?,
             risk: risk(&model.system().closed_loop(&gain)?, &deviations(loops))?,
@@ -108,8 +139,16 @@ impl Jackknife {
 /// Deviations from the mean, scaled so that their squares sum to the jackknife variance.
 fn deviations(refits: Vec<Array2<f64>>) -> Vec<Array2<f64>> {
     let count = refits.len() as f64;
-    let mean = refits.iter().fold(Array2::<f64>::zeros(refits[0].dim()), |sum, refit| sum + refit) / count;
-    refits.into_iter().map(|refit| (refit - &mean) * ((count - 1.0) / count).sqrt()).collect()
+    let mean = refits
+        .iter()
+        .fold(Array2::<f64>::zeros(refits[0].dim()), |sum, refit| {
+            sum + refit
+        })
+        / count;
+    refits
+        .into_iter()
+        .map(|refit| (refit - &mean) * ((count - 1.0) / count).sqrt())
+        .collect()
 }
 
 /// The share of unstable closed loops, among those drawn with the jackknife's covariance.
@@ -117,7 +156,9 @@ fn risk(closed_loop: &Array2<f64>, deviations: &[Array2<f64>]) -> Result<f64> {
     let (mut normals, mut unstable) = (Normals::new(0, Stream::Confidence), 0);
     for _ in 0..DRAWS {
         let mut drawn = closed_loop.clone();
-        deviations.iter().for_each(|deviation| drawn.scaled_add(normals.draw(), deviation));
+        deviations
+            .iter()
+            .for_each(|deviation| drawn.scaled_add(normals.draw(), deviation));
         unstable += u32::from(spectral_radius(&drawn)? >= 1.0);
     }
     Ok(f64::from(unstable) / f64::from(DRAWS))
@@ -149,8 +190,16 @@ impl Confidence {
     /// # Errors
     /// `level` must lie strictly between 0 and 1.
     pub fn margins(&self, level: f64) -> Result<Array2<f64>> {
-        check::number("level", level, level > 0.0 && level < 1.0, "above 0 and below 1")?;
-        check::result("the margins", &self.standard_errors * two_sided_quantile(self.blocks - 1, level))
+        check::number(
+            "level",
+            level,
+            level > 0.0 && level < 1.0,
+            "above 0 and below 1",
+        )?;
+        check::result(
+            "the margins",
+            &self.standard_errors * two_sided_quantile(self.blocks - 1, level),
+        )
     }
 
     /// The estimated probability that the gain does not stabilize the plant, whatever the discount.

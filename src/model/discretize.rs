@@ -24,7 +24,10 @@ impl LinearSystem {
     pub fn from_continuous(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64) -> Result<Self> {
         let (n, hold) = (a.nrows(), Hold::new(a, b, dt)?);
         let step = expm(&hold.generator)?;
-        let b = check::result("the sampled B", &step.slice(s![..n, n..]) * &hold.units.slice(s![n..]))?;
+        let b = check::result(
+            "the sampled B",
+            &step.slice(s![..n, n..]) * &hold.units.slice(s![n..]),
+        )?;
         Self::new(&step.slice(s![..n, ..n]), &b)
     }
 
@@ -33,7 +36,12 @@ impl LinearSystem {
     ///
     /// # Errors
     /// As for `from_continuous`, with at most 2,048 states; C must be finite, with n rows.
-    pub fn from_continuous_with_noise(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, c: &ArrayRef2<f64>, dt: f64) -> Result<Self> {
+    pub fn from_continuous_with_noise(
+        a: &ArrayRef2<f64>,
+        b: &ArrayRef2<f64>,
+        c: &ArrayRef2<f64>,
+        dt: f64,
+    ) -> Result<Self> {
         check::at_most("A", a.nrows(), check::MAX_DIMENSION / 2)?;
         let system = Self::from_continuous(a, b, dt)?.with_noise(c)?;
         let covariance = integrate(&(&a.t() * dt), &(system.noise_covariance()? * dt))?;
@@ -49,13 +57,24 @@ impl Cost {
     ///
     /// # Errors
     /// As for [`LinearSystem::from_continuous`], with n + m at most 2,048; the sizes must match.
-    pub fn from_continuous(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) -> Result<Self> {
-        check::at_most("n + m", a.nrows().saturating_add(b.ncols()), check::MAX_DIMENSION / 2)?;
+    pub fn from_continuous(
+        a: &ArrayRef2<f64>,
+        b: &ArrayRef2<f64>,
+        continuous: &Cost,
+        dt: f64,
+    ) -> Result<Self> {
+        check::at_most(
+            "n + m",
+            a.nrows().saturating_add(b.ncols()),
+            check::MAX_DIMENSION / 2,
+        )?;
         let hold = Hold::new(a, b, dt)?;
         continuous.check_sizes(b.nrows(), b.ncols())?;
-        let units = Array2::from_shape_fn(hold.generator.dim(), |(i, j)| hold.units[i] * hold.units[j]);
+        let units =
+            Array2::from_shape_fn(hold.generator.dim(), |(i, j)| hold.units[i] * hold.units[j]);
         let weight = integrate(&hold.generator, &(continuous.weight() / &units * dt))? * units;
-        Self::from_weight(&check::result("the sampled cost", weight)?, a.nrows()).with_discount(continuous.discount())
+        Self::from_weight(&check::result("the sampled cost", weight)?, a.nrows())
+            .with_discount(continuous.discount())
     }
 }
 
@@ -72,12 +91,21 @@ impl Hold {
         let (n, m) = check::pair(a, b)?;
         check::at_most("n + m", n + m, check::MAX_DIMENSION)?;
         check::positive("dt", dt)?;
-        let unit = |j: usize| if j < n { 1.0 } else { power_of_two(largest(b.column(j - n)) * dt) };
+        let unit = |j: usize| {
+            if j < n {
+                1.0
+            } else {
+                power_of_two(largest(b.column(j - n)) * dt)
+            }
+        };
         let units: Array1<f64> = (0..n + m).map(unit).collect();
         let mut generator = Array2::zeros((n + m, n + m));
         generator.slice_mut(s![..n, ..n]).assign(a);
         generator.slice_mut(s![..n, n..]).assign(b);
-        Ok(Self { generator: check::result("[A B] · dt", generator * dt / &units)?, units })
+        Ok(Self {
+            generator: check::result("[A B] · dt", generator * dt / &units)?,
+            units,
+        })
     }
 }
 
@@ -87,15 +115,25 @@ impl Hold {
 /// a short step only, and the integral is doubled from there.
 fn integrate(generator: &ArrayRef2<f64>, weight: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     let size = generator.nrows();
-    let doublings = check::scalar_result("A · dt", norm(generator))?.log2().ceil().max(0.0) as i32;
+    let doublings = check::scalar_result("A · dt", norm(generator))?
+        .log2()
+        .ceil()
+        .max(0.0) as i32;
     let short = generator * 0.5_f64.powi(doublings);
     let scale = power_of_two(check::scalar_result("the weight · dt", largest(weight))?);
     let mut block = Array2::zeros((2 * size, 2 * size));
     block.slice_mut(s![..size, ..size]).assign(&-&short.t());
-    block.slice_mut(s![..size, size..]).assign(&(weight / scale));
+    block
+        .slice_mut(s![..size, size..])
+        .assign(&(weight / scale));
     block.slice_mut(s![size.., size..]).assign(&short);
     let block = expm(&block)?;
-    let mut mean = symmetrized(&block.slice(s![size.., size..]).t().dot(&block.slice(s![..size, size..])));
+    let mut mean = symmetrized(
+        &block
+            .slice(s![size.., size..])
+            .t()
+            .dot(&block.slice(s![..size, size..])),
+    );
     for level in 0..doublings {
         // A fresh exponential, since squaring in working precision would blur the slow modes.
         let step = expm(&(&short * 2_f64.powi(level)))?;

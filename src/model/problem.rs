@@ -23,7 +23,11 @@ impl Problem {
         let root = cost.discount().sqrt();
         let system = LinearSystem::new(&(system.a() * root), &(system.b() * root))?;
         let dynamics = concatenate![Axis(1), system.a().view(), system.b().view()];
-        Ok(Self { system, dynamics, weight: cost.weight() })
+        Ok(Self {
+            system,
+            dynamics,
+            weight: cost.weight(),
+        })
     }
 
     /// The numbers of inputs and states.
@@ -32,7 +36,11 @@ impl Problem {
     }
 
     /// The sum of the quadratic form `stage` along the closed loop, which must be stable.
-    pub(crate) fn accumulate(&self, gain: &ArrayRef2<f64>, stage: impl FnOnce() -> Array2<f64>) -> Result<Array2<f64>> {
+    pub(crate) fn accumulate(
+        &self,
+        gain: &ArrayRef2<f64>,
+        stage: impl FnOnce() -> Array2<f64>,
+    ) -> Result<Array2<f64>> {
         let closed_loop = self.system.closed_loop(gain)?;
         let stage = check::result("the stage cost of the gain", stage())?;
         lyapunov::solve_stable(&closed_loop, &stage).map_err(|error| match error {
@@ -66,7 +74,13 @@ impl Problem {
 /// A form in [x; u] along the policy u = −Kx: L_Kᵀ · form · L_K.
 pub(crate) fn along(form: &ArrayRef2<f64>, gain: &ArrayRef2<f64>) -> Array2<f64> {
     let n = gain.ncols();
-    let lift = Array2::from_shape_fn((form.nrows(), n), |(i, j)| if i < n { f64::from(i == j) } else { -gain[(i - n, j)] });
+    let lift = Array2::from_shape_fn((form.nrows(), n), |(i, j)| {
+        if i < n {
+            f64::from(i == j)
+        } else {
+            -gain[(i - n, j)]
+        }
+    });
     congruence(form, &lift)
 }
 

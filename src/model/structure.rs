@@ -5,7 +5,7 @@ use ndarray::ArrayRef2;
 
 use super::LinearSystem;
 use crate::error::Result;
-use crate::linalg::reachability::{unreachable_modes, unstabilizable_mode};
+use crate::linalg::reachability::{is_reachable, unstabilizable_mode};
 
 /// Whether the inputs reach every mode of the plant.
 ///
@@ -24,7 +24,7 @@ use crate::linalg::reachability::{unreachable_modes, unstabilizable_mode};
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
 pub fn is_controllable(system: &LinearSystem) -> Result<bool> {
-    Ok(unreachable_modes(system.a(), system.b())?.is_empty())
+    is_reachable(system.a(), system.b())
 }
 
 /// Whether the inputs reach every mode on or outside the unit circle.
@@ -41,7 +41,7 @@ pub fn is_stabilizable(system: &LinearSystem) -> Result<bool> {
 /// As for [`is_controllable`]; `output` must be finite, with n columns.
 pub fn is_observable(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<bool> {
     system.check_output(output)?;
-    Ok(unreachable_modes(&system.a().t(), &output.t())?.is_empty())
+    is_reachable(&system.a().t(), &output.t())
 }
 
 /// Whether y = output · x shows every mode on or outside the unit circle.

@@ -29,7 +29,11 @@ impl LinearSystem {
     /// [`MAX_DIMENSION`](crate::linalg::MAX_DIMENSION).
     pub fn new(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Result<Self> {
         check::pair(a, b)?;
-        Ok(Self { a: a.as_standard_layout().into_owned(), b: b.as_standard_layout().into_owned(), noise: None })
+        Ok(Self {
+            a: a.as_standard_layout().into_owned(),
+            b: b.as_standard_layout().into_owned(),
+            noise: None,
+        })
     }
 
     /// Sets the noise matrix C. The covariance of the noise in x⁺ is CCᵀ.
@@ -38,7 +42,10 @@ impl LinearSystem {
     /// C must be finite, with n rows.
     pub fn with_noise(self, c: &ArrayRef2<f64>) -> Result<Self> {
         check::matrix("C", c, (self.state_dim(), c.ncols()))?;
-        Ok(Self { noise: Some(c.as_standard_layout().into_owned()), ..self })
+        Ok(Self {
+            noise: Some(c.as_standard_layout().into_owned()),
+            ..self
+        })
     }
 
     /// The state matrix A.
@@ -96,6 +103,9 @@ impl LinearSystem {
     /// CCᵀ.
     pub(crate) fn noise_covariance(&self) -> Result<Array2<f64>> {
         let zero = || Array2::zeros(self.a.dim());
-        check::result("the noise covariance", self.noise().map_or_else(zero, |c| c.dot(&c.t())))
+        check::result(
+            "the noise covariance",
+            self.noise().map_or_else(zero, |c| c.dot(&c.t())),
+        )
     }
 }

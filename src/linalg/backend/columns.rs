@@ -4,36 +4,77 @@ use ndarray::ArrayView1;
 
 use super::lanes::{LANES, Quad};
 
-/// A matrix stored as strips of four rows, with room for its product.
+/// A matrix stored as strips of four rows.
 ///
 /// The sums are unfused and in a fixed order, so a seeded simulation is the same on any processor.
 #[derive(Clone, Debug)]
 pub(crate) struct Columns {
     strips: Vec<Quad>,
-    product: Vec<Quad>,
-    rows: usize,
+    columns: usize,
 }
 
 impl Columns {
     /// There must be a column, and all must have one length.
     pub(crate) fn new(columns: &[ArrayView1<'_, f64>]) -> Self {
         let rows = columns[0].len();
-        let quad = |column: &ArrayView1<'_, f64>, top: usize| Quad(std::array::from_fn(|i| column.get(top + i).copied().unwrap_or(0.0)));
-        let strips = (0..rows).step_by(LANES).flat_map(|top| columns.iter().map(move |column| quad(column, top)));
-        Self { strips: strips.collect(), product: vec![Quad::ZERO; rows.div_ceil(LANES)], rows }
+        let quad = |column: &ArrayView1<'_, f64>, top: usize| {
+            Quad(std::array::from_fn(|i| {
+                column.get(top + i).copied().unwrap_or(0.0)
+            }))
+        };
+        let strips = (0..rows)
+            .step_by(LANES)
+            .flat_map(|top| columns.iter().map(move |column| quad(column, top)));
+        Self {
+            strips: strips.collect(),
+            columns: columns.len(),
+        }
     }
 
-    #[inline]
-    pub(crate) fn times(&mut self, vector: &[f64]) -> &[f64] {
-        for (k, slot) in self.product.iter_mut().enumerate() {
-            let mut sum = Quad::ZERO;
-            for (column, x) in self.strips[k * vector.len()..].iter().zip(vector) {
-                for lane in 0..LANES {
-                    sum.0[lane] += column.0[lane] * x;
+    /// Writes the product with the `parts` joined end to end.
+    #[inline(always)]
+    pub(crate) fn times<const PARTS: usize>(
+        &self,
+        parts: [ArrayView1<'_, f64>; PARTS],
+        product: &mut Vector,
+    ) {
+        for (k, slot) in product.quads.iter_mut().enumerate() {
+            let (mut strip, mut total) = (&self.strips[k * self.columns..], Quad::ZERO);
+            for part in &parts {
+                // A sum for each part, so that the parts do not wait for one another.
+                let (columns, mut sum) = (&strip[..part.len()], Quad::ZERO);
+                for (j, column) in columns.iter().enumerate() {
+                    sum.0 = [0, 1, 2, 3].map(|lane| sum.0[lane] + column.0[lane] * part[j]);
                 }
+                total.0 = [0, 1, 2, 3].map(|lane| total.0[lane] + sum.0[lane]);
+                strip = &strip[part.len()..];
             }
-            *slot = sum;
+            *slot = total;
         }
-        &bytemuck::cast_slice(&self.product)[..self.rows]
+    }
+}
+
+/// A vector that a product can be written to.
+#[derive(Clone, Debug)]
+pub(crate) struct Vector {
+    quads: Vec<Quad>,
+    length: usize,
+}
+
+impl Vector {
+    pub(crate) fn zeros(length: usize) -> Self {
+        Self {
+            quads: vec![Quad::ZERO; length.div_ceil(LANES)],
+            length,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn entries(&self) -> &[f64] {
+        &bytemuck::cast_slice(&self.quads)[..self.length]
+    }
+
+    pub(crate) fn entries_mut(&mut self) -> &mut [f64] {
+        &mut bytemuck::cast_slice_mut(&mut self.quads)[..self.length]
     }
 }

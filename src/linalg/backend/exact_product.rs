@@ -22,17 +22,14 @@ impl Kernel for ExactProduct<'_> {
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) -> Twofold {
         let Self { left, right, upper } = self;
-        left.assert_in_bounds();
+
         assert_eq!(left.depth, right.rows());
         let mut result = Twofold::zeros(left.rows, right.columns());
         let (high, low) = (result.high.quads_mut(), result.low.quads_mut());
         let width = right.width();
         let mut packed = Matrix::unfilled(left.depth, LANES);
         let strip = &mut packed.quads_mut()[..left.depth];
-        let factor = |row: usize, k: usize| {
-            // SAFETY: below, `row` lies in a whole tile of rows and k < depth, as asserted above.
-            Quad::splat(unsafe { *left.entries.get_unchecked(row * left.row_step + k * left.depth_step) })
-        };
+        let packed_left = left.packed(lanes);
         for j in 0..width {
             for (k, slot) in strip.iter_mut().enumerate() {
                 *slot = right.quads()[k * width + j];
@@ -40,17 +37,18 @@ impl Kernel for ExactProduct<'_> {
             let tiles = left.rows.div_ceil(LANES);
             for tile in 0..if upper { tiles.min(j + 1) } else { tiles } {
                 let row = tile * LANES;
+                let factors = &packed_left.quads()[tile * left.depth..][..left.depth];
                 let mut bias = [Quad::ZERO; LANES];
-                for (k, &term) in strip.iter().enumerate() {
+                for (factors, &term) in factors.iter().zip(&*strip) {
                     let size = lanes.mul(lanes.abs(term), Quad::splat(4.0));
                     for (i, bias) in bias.iter_mut().enumerate() {
-                        *bias = lanes.mul_add(lanes.abs(factor(row + i, k)), size, *bias);
+                        *bias = lanes.mul_add(lanes.abs(Quad::splat(factors.0[i])), size, *bias);
                     }
                 }
                 let (mut sums, mut rests) = (bias, [Quad::ZERO; LANES]);
-                for (k, &term) in strip.iter().enumerate() {
+                for (factors, &term) in factors.iter().zip(&*strip) {
                     for i in 0..LANES {
-                        let factor = factor(row + i, k);
+                        let factor = Quad::splat(factors.0[i]);
                         let sum = lanes.fused(factor, term, sums[i]);
                         let lost = lanes.fused(factor, term, lanes.sub(sums[i], sum));
                         (sums[i], rests[i]) = (sum, lanes.add(rests[i], lost));
@@ -71,5 +69,8 @@ impl Kernel for ExactProduct<'_> {
 pub(super) fn two_sum<L: Lanes>(lanes: L, a: Quad, b: Quad) -> (Quad, Quad) {
     let sum = lanes.add(a, b);
     let b_part = lanes.sub(sum, a);
-    (sum, lanes.add(lanes.sub(a, lanes.sub(sum, b_part)), lanes.sub(b, b_part)))
+    (
+        sum,
+        lanes.add(lanes.sub(a, lanes.sub(sum, b_part)), lanes.sub(b, b_part)),
+    )
 }

@@ -11,6 +11,11 @@ pub(super) struct Quad(pub(super) [f64; LANES]);
 
 /// An instruction set.
 pub(super) trait Lanes: Copy {
+    /// Returns `x`, and has it computed before any later load. A loop that needs all sixteen
+    /// registers spills, at half its speed, if the compiler moves a load up.
+    fn pin(self, x: Quad) -> Quad;
+    /// Asks for a cache line ahead of its use. Any address will do.
+    fn prefetch<T>(self, address: *const T);
     /// a·b + c, fused where that is fast.
     fn mul_add(self, a: Quad, b: Quad, c: Quad) -> Quad;
     /// a·b + c with a single rounding, whatever that costs.
@@ -21,6 +26,9 @@ pub(super) trait Lanes: Copy {
     fn abs(self, a: Quad) -> Quad;
     /// The sum of the lanes of each of four vectors.
     fn sums(self, rows: [Quad; LANES]) -> Quad;
+    fn transpose(self, rows: [Quad; LANES]) -> [Quad; LANES];
+    /// The first `count` lanes of `head`, and the rest of `tail`.
+    fn splice(self, head: Quad, count: usize, tail: Quad) -> Quad;
 }
 
 impl Quad {
@@ -69,8 +77,18 @@ fn each(lane: impl Fn(usize) -> f64) -> Quad {
 
 impl Lanes for Portable {
     #[inline(always)]
+    fn prefetch<T>(self, _: *const T) {}
+    #[inline(always)]
+    fn pin(self, x: Quad) -> Quad {
+        x
+    }
+    #[inline(always)]
     fn mul_add(self, a: Quad, b: Quad, c: Quad) -> Quad {
-        if cfg!(target_arch = "aarch64") { self.fused(a, b, c) } else { self.add(self.mul(a, b), c) }
+        if cfg!(target_arch = "aarch64") {
+            self.fused(a, b, c)
+        } else {
+            self.add(self.mul(a, b), c)
+        }
     }
     #[inline(always)]
     fn fused(self, a: Quad, b: Quad, c: Quad) -> Quad {
@@ -96,10 +114,23 @@ impl Lanes for Portable {
     fn sums(self, rows: [Quad; LANES]) -> Quad {
         each(|i| rows[i].sum())
     }
+    #[inline(always)]
+    fn transpose(self, rows: [Quad; LANES]) -> [Quad; LANES] {
+        [0, 1, 2, 3].map(|j| each(|i| rows[i].0[j]))
+    }
+    #[inline(always)]
+    fn splice(self, head: Quad, count: usize, tail: Quad) -> Quad {
+        each(|i| if i < count { head.0[i] } else { tail.0[i] })
+    }
 }
 
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
+    use std::arch::{
+        asm,
+        x86_64::{__m256d, _MM_HINT_T0},
+    };
+
     use pulp::{cast, x86::V3};
 
     use super::{Kernel, Lanes, Quad};
@@ -115,7 +146,24 @@ mod avx2 {
         }
     }
 
+    #[inline]
+    #[target_feature(enable = "avx")]
+    fn barrier(mut x: __m256d) -> __m256d {
+        // SAFETY: the template is a comment, so no instruction runs.
+        unsafe { asm!("/* {0} */", inout(ymm_reg) x, options(nostack, preserves_flags)) };
+        x
+    }
+
     impl Lanes for V3 {
+        #[inline(always)]
+        fn prefetch<T>(self, address: *const T) {
+            self.sse._mm_prefetch::<_MM_HINT_T0>(address.cast());
+        }
+        #[inline(always)]
+        fn pin(self, x: Quad) -> Quad {
+            // SAFETY: a `V3` exists only on a processor with AVX.
+            cast(unsafe { barrier(cast(x)) })
+        }
         #[inline(always)]
         fn mul_add(self, a: Quad, b: Quad, c: Quad) -> Quad {
             self.fused(a, b, c)
@@ -147,6 +195,33 @@ mod avx2 {
             let low_halves = self.avx._mm256_permute2f128_pd::<0x20>(ab, cd);
             let high_halves = self.avx._mm256_permute2f128_pd::<0x31>(ab, cd);
             self.add(cast(low_halves), cast(high_halves))
+        }
+        #[inline(always)]
+        fn transpose(self, [a, b, c, d]: [Quad; 4]) -> [Quad; 4] {
+            let avx = self.avx;
+            let (ab_even, ab_odd) = (
+                avx._mm256_unpacklo_pd(cast(a), cast(b)),
+                avx._mm256_unpackhi_pd(cast(a), cast(b)),
+            );
+            let (cd_even, cd_odd) = (
+                avx._mm256_unpacklo_pd(cast(c), cast(d)),
+                avx._mm256_unpackhi_pd(cast(c), cast(d)),
+            );
+            [
+                cast(avx._mm256_permute2f128_pd::<0x20>(ab_even, cd_even)),
+                cast(avx._mm256_permute2f128_pd::<0x20>(ab_odd, cd_odd)),
+                cast(avx._mm256_permute2f128_pd::<0x31>(ab_even, cd_even)),
+                cast(avx._mm256_permute2f128_pd::<0x31>(ab_odd, cd_odd)),
+            ]
+        }
+        #[inline(always)]
+        fn splice(self, head: Quad, count: usize, tail: Quad) -> Quad {
+            // The blend takes the second operand where the sign bit is set.
+            let signs = self.sub(Quad([0.5, 1.5, 2.5, 3.5]), Quad::splat(count as f64));
+            cast(
+                self.avx
+                    ._mm256_blendv_pd(cast(tail), cast(head), cast(signs)),
+            )
         }
     }
 }

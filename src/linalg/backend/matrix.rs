@@ -11,28 +11,40 @@ use super::pool;
 /// kernel has an edge case.
 #[derive(Debug)]
 pub(crate) struct Matrix {
-    buffer: Vec<Quad>,
+    buffer: pool::Buffer,
     rows: usize,
     columns: usize,
 }
 
 impl Matrix {
     /// The caller must write every entry, padding included.
-    #[inline]
+    #[inline(always)]
     pub(super) fn unfilled(rows: usize, columns: usize) -> Self {
         let buffer = pool::take(rows.next_multiple_of(LANES) * columns.div_ceil(LANES));
-        Self { buffer, rows, columns }
+        Self {
+            buffer,
+            rows,
+            columns,
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn zeros(rows: usize, columns: usize) -> Self {
         let mut matrix = Self::unfilled(rows, columns);
-        matrix.quads_mut().fill(Quad::ZERO);
+        match matrix.quads_mut() {
+            // One tile is the common case, and not worth a call to memset.
+            [a, b, c, d] => [*a, *b, *c, *d] = [Quad::ZERO; LANES],
+            quads => quads.fill(Quad::ZERO),
+        }
         matrix
     }
 
     #[inline]
-    pub(crate) fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+    pub(crate) fn from_fn(
+        rows: usize,
+        columns: usize,
+        entry: impl Fn(usize, usize) -> f64,
+    ) -> Self {
         let mut matrix = Self::zeros(rows, columns);
         for i in 0..rows {
             for (j, slot) in matrix.row_mut(i).iter_mut().enumerate() {
@@ -63,7 +75,8 @@ impl Matrix {
     pub(crate) fn to_array(&self) -> Array2<f64> {
         let mut entries = Vec::with_capacity(self.rows * self.columns);
         (0..self.rows).for_each(|i| entries.extend_from_slice(self.row(i)));
-        Array2::from_shape_vec((self.rows, self.columns), entries).expect("one entry for each place")
+        Array2::from_shape_vec((self.rows, self.columns), entries)
+            .expect("one entry for each place")
     }
 
     #[inline]
@@ -143,36 +156,6 @@ impl Matrix {
         self.norm_squared().is_finite() || self.entries().iter().all(|x| x.is_finite())
     }
 
-    pub(crate) fn transposed(&self) -> Self {
-        let mut result = Self::unfilled(self.columns, self.rows);
-        let (from_width, to_width) = (self.width(), result.width());
-        let (from, to) = (self.quads(), result.quads_mut());
-        for i in 0..to_width {
-            for j in 0..from_width {
-                write_block(to, to_width, j, i, transposed_block(from, from_width, i, j));
-            }
-        }
-        result
-    }
-
-    /// Copies the upper triangle of a square matrix onto the lower.
-    pub(crate) fn mirror_upper(&mut self) {
-        let width = self.width();
-        let quads = self.quads_mut();
-        for i in 0..width {
-            for row in 1..LANES {
-                for column in 0..row {
-                    quads[(i * LANES + row) * width + i].0[column] =
-                        quads[(i * LANES + column) * width + i].0[row];
-                }
-            }
-            for j in i + 1..width {
-                let block = transposed_block(quads, width, i, j);
-                write_block(quads, width, j, i, block);
-            }
-        }
-    }
-
     /// Replaces a square matrix by its symmetric part.
     pub(crate) fn symmetrize(&mut self) {
         *self += &self.transposed();
@@ -193,7 +176,9 @@ impl Matrix {
     pub(crate) fn slice_columns(&self, range: Range<usize>) -> Self {
         let mut result = Self::zeros(self.rows, range.len());
         for i in 0..self.rows {
-            result.row_mut(i).copy_from_slice(&self.row(i)[range.clone()]);
+            result
+                .row_mut(i)
+                .copy_from_slice(&self.row(i)[range.clone()]);
         }
         result
     }
@@ -215,21 +200,6 @@ impl Matrix {
     }
 }
 
-#[inline(always)]
-fn transposed_block(quads: &[Quad], width: usize, i: usize, j: usize) -> [Quad; LANES] {
-    let row = |k: usize| quads[(i * LANES + k) * width + j].0;
-    let (a, b, c, d) = (row(0), row(1), row(2), row(3));
-    let column = |k: usize| Quad([a[k], b[k], c[k], d[k]]);
-    [column(0), column(1), column(2), column(3)]
-}
-
-#[inline(always)]
-fn write_block(quads: &mut [Quad], width: usize, i: usize, j: usize, block: [Quad; LANES]) {
-    for (k, row) in block.into_iter().enumerate() {
-        quads[(i * LANES + k) * width + j] = row;
-    }
-}
-
 struct SumOfSquares<'a>(&'a [Quad]);
 
 impl Kernel for SumOfSquares<'_> {
@@ -243,12 +213,14 @@ impl Kernel for SumOfSquares<'_> {
                 sums[k] = lanes.mul_add(group[k], group[k], sums[k]);
             }
         }
-        lanes.add(lanes.add(sums[0], sums[1]), lanes.add(sums[2], sums[3])).sum()
+        lanes
+            .add(lanes.add(sums[0], sums[1]), lanes.add(sums[2], sums[3]))
+            .sum()
     }
 }
 
 impl Clone for Matrix {
-    #[inline]
+    #[inline(always)]
     fn clone(&self) -> Self {
         let mut copy = Self::unfilled(self.rows, self.columns);
         copy.quads_mut().copy_from_slice(self.quads());
@@ -283,13 +255,19 @@ impl IndexMut<(usize, usize)> for Matrix {
 impl AddAssign<&Matrix> for Matrix {
     #[inline]
     fn add_assign(&mut self, other: &Matrix) {
-        self.entries_mut().iter_mut().zip(other.entries()).for_each(|(x, y)| *x += y);
+        self.entries_mut()
+            .iter_mut()
+            .zip(other.entries())
+            .for_each(|(x, y)| *x += y);
     }
 }
 
 impl SubAssign<&Matrix> for Matrix {
     #[inline]
     fn sub_assign(&mut self, other: &Matrix) {
-        self.entries_mut().iter_mut().zip(other.entries()).for_each(|(x, y)| *x -= y);
+        self.entries_mut()
+            .iter_mut()
+            .zip(other.entries())
+            .for_each(|(x, y)| *x -= y);
     }
 }

@@ -16,12 +16,14 @@ pub(crate) mod outer_sums;
 mod pool;
 mod product;
 pub(crate) mod schur;
+mod tiles;
+mod transpose;
 mod twofold;
 
 #[cfg(test)]
 mod tests;
 
-pub(crate) use columns::Columns;
+pub(crate) use columns::{Columns, Vector};
 pub(crate) use lu::Lu;
 pub(crate) use matrix::Matrix;
 pub(crate) use pool::Pool;

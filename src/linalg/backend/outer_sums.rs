@@ -9,10 +9,21 @@ use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
 const TILE: (usize, usize) = (3, 4);
 /// Right rows that stay in the second-level cache while the left rows pass.
 const PANEL: usize = 96;
+/// Left rows that stay in the first-level cache while a panel passes.
+const BAND: usize = 3 * TILE.0;
 /// BLAS takes over from this many left rows.
 pub(super) const BLAS_FROM: usize = 1024;
 
-/// Rows of samples. Samples past the last in use are zero, up to a whole vector.
+/// Vectors that the whitening keeps in registers.
+const GROUP: usize = 4;
+
+/// The vectors that hold this many samples, in whole groups.
+#[inline(always)]
+fn quads_for(samples: usize) -> usize {
+    samples.div_ceil(GROUP * LANES) * GROUP
+}
+
+/// Rows of samples. Samples past the last in use are zero, up to a whole group.
 pub(crate) struct Rows {
     quads: Vec<Quad>,
     /// Odd, so that rows do not compete for the same cache sets.
@@ -23,28 +34,33 @@ pub(crate) struct Rows {
 
 impl Rows {
     pub(crate) fn new(count: usize, capacity: usize) -> Self {
-        let stride = capacity.div_ceil(LANES) | 1;
+        let stride = quads_for(capacity) | 1;
         // Spare rows of zeros complete the last tile.
-        Self { quads: vec![Quad::ZERO; (count + TILE.1) * stride], stride, count, samples: 0 }
+        Self {
+            quads: vec![Quad::ZERO; (count + TILE.1) * stride],
+            stride,
+            count,
+            samples: 0,
+        }
     }
 
     /// Starts a block. Every row must then be written.
     pub(crate) fn start(&mut self, samples: usize) {
-        assert!(samples <= self.stride * LANES);
+        assert!(quads_for(samples) <= self.stride);
         self.samples = samples;
     }
 
     #[inline(always)]
     fn row(&self, i: usize) -> &[Quad] {
-        &self.quads[i * self.stride..][..self.samples.div_ceil(LANES)]
+        &self.quads[i * self.stride..][..quads_for(self.samples)]
     }
 
     #[inline(always)]
     fn row_mut(&mut self, i: usize) -> &mut [Quad] {
-        &mut self.quads[i * self.stride..][..self.samples.div_ceil(LANES)]
+        &mut self.quads[i * self.stride..][..quads_for(self.samples)]
     }
 
-    /// The samples of row `i`, with the rest of their last vector cleared.
+    /// The samples of row `i`, with the rest of their last group cleared.
     fn samples_mut(&mut self, i: usize) -> &mut [f64] {
         let samples = self.samples;
         let (used, rest) = bytemuck::cast_slice_mut(self.row_mut(i)).split_at_mut(samples);
@@ -60,9 +76,16 @@ impl Rows {
     pub(crate) fn load(&mut self, first: usize, table: &ArrayRef2<f64>, centre: &ArrayRef1<f64>) {
         let table = table.as_standard_layout();
         let entries = table.as_slice().expect("the layout is standard");
-        for (j, centre) in centre.iter().enumerate() {
-            let rows = entries.chunks_exact(table.ncols());
-            self.samples_mut(first + j).iter_mut().zip(rows).for_each(|(slot, row)| *slot = row[j] - centre);
+        let width = table.ncols();
+        for (j, &centre) in centre.iter().enumerate() {
+            let (whole, rest) = self.samples_mut(first + j).as_chunks_mut::<LANES>();
+            let groups = entries.chunks_exact(LANES * width);
+            for (slot, row) in rest.iter_mut().zip(groups.remainder().chunks_exact(width)) {
+                *slot = row[j] - centre;
+            }
+            for (slot, rows) in whole.iter_mut().zip(groups) {
+                *slot = [0, 1, 2, 3].map(|k| rows[k * width + j] - centre);
+            }
         }
     }
 
@@ -74,12 +97,18 @@ impl Rows {
 
     /// Writes the products of the given `pairs` of rows of `source` to the rows from `first` on.
     pub(crate) fn fill_products(&mut self, first: usize, source: &Self, pairs: &[(usize, usize)]) {
-        dispatch(Products { target: self, first, source, pairs });
+        dispatch(Products {
+            target: self,
+            first,
+            source,
+            pairs,
+        });
     }
 
     fn view(&self) -> ArrayView2<'_, f64> {
         let shape = (self.count, self.samples).strides((self.stride * LANES, 1));
-        ArrayView2::from_shape(shape, bytemuck::cast_slice(&self.quads)).expect("the rows fit the buffer")
+        ArrayView2::from_shape(shape, bytemuck::cast_slice(&self.quads))
+            .expect("the rows fit the buffer")
     }
 }
 
@@ -93,27 +122,32 @@ impl Kernel for Transform<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) -> f64 {
-        let (stride, length) = (self.rows.stride, self.rows.samples.div_ceil(LANES));
-        let mut largest = 0.0_f64;
+        let (stride, length) = (self.rows.stride, quads_for(self.rows.samples));
+        let (quads, mut largest) = (&mut self.rows.quads[..], 0.0_f64);
         // From the last row up, so that each row reads only rows not yet changed.
         for i in (0..self.lower.nrows()).rev() {
-            let weights: &ArrayRef1<f64> = &self.lower.row(i);
-            let (earlier, row) = self.rows.quads.split_at_mut(i * stride);
-            let row = &mut row[..length];
-            for x in row.iter_mut() {
-                *x = lanes.mul(*x, Quad::splat(weights[i]));
-            }
-            for k in 0..i {
-                let weight = Quad::splat(weights[k]);
-                for (x, &y) in row.iter_mut().zip(&earlier[k * stride..]) {
-                    *x = lanes.mul_add(weight, y, *x);
+            let weights = self.lower.row(i);
+            let mut squares = [Quad::ZERO; GROUP];
+            for at in (0..length).step_by(GROUP) {
+                let mut sums = [Quad::ZERO; GROUP];
+                for k in 0..=i {
+                    let (weight, group) =
+                        (Quad::splat(weights[k]), &quads[k * stride + at..][..GROUP]);
+                    for g in 0..GROUP {
+                        sums[g] = lanes.mul_add(weight, group[g], sums[g]);
+                    }
                 }
+                for g in 0..GROUP {
+                    squares[g] = lanes.mul_add(sums[g], sums[g], squares[g]);
+                }
+                quads[i * stride + at..][..GROUP].copy_from_slice(&sums);
             }
-            let mut squares = Quad::ZERO;
-            for &x in row.iter() {
-                squares = lanes.add(lanes.mul(x, x), squares);
-            }
-            largest = if squares.sum().is_nan() { f64::INFINITY } else { largest.max(squares.sum()) };
+            let squares = lanes.sums(squares);
+            largest = if squares.sum().is_nan() {
+                f64::INFINITY
+            } else {
+                largest.max(squares.sum())
+            };
         }
         largest
     }
@@ -151,7 +185,11 @@ pub(crate) struct Staircase<'a> {
 
 impl Staircase<'_> {
     pub(crate) fn accumulate(self) {
-        if self.order.len() < BLAS_FROM { dispatch(self) } else { self.blas() }
+        if self.order.len() < BLAS_FROM {
+            dispatch(self)
+        } else {
+            self.blas()
+        }
     }
 
     pub(super) fn blas(self) {
@@ -159,9 +197,16 @@ impl Staircase<'_> {
         let rows = self.rows.view();
         for (step, order) in self.order.chunks(STEP).enumerate() {
             let (first, start) = (step * STEP, self.starts[step * STEP]);
-            let left = Array2::from_shape_fn((order.len(), rows.ncols()), |(a, k)| rows[(order[a], k)]);
+            let left =
+                Array2::from_shape_fn((order.len(), rows.ncols()), |(a, k)| rows[(order[a], k)]);
             let mut target = self.sums.slice_mut(s![first..first + order.len(), start..]);
-            general_mat_mul(1.0, &left, &rows.slice(s![start.., ..]).t(), 1.0, &mut target);
+            general_mat_mul(
+                1.0,
+                &left,
+                &rows.slice(s![start.., ..]).t(),
+                1.0,
+                &mut target,
+            );
         }
     }
 }
@@ -171,23 +216,48 @@ impl Kernel for Staircase<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) {
-        let Self { rows, order, starts, sums } = self;
+        let Self {
+            rows,
+            order,
+            starts,
+            sums,
+        } = self;
         let count = rows.count;
-        let sums = sums.as_slice_mut().expect("the sums are in standard layout");
+        let sums = sums
+            .as_slice_mut()
+            .expect("the sums are in standard layout");
         // Panels and tiles are laid from the right edge, which every row reaches.
         for end in (1..=count).rev().step_by(PANEL) {
-            for (step, group) in order.chunks(TILE.0).enumerate() {
-                let first = step * TILE.0;
-                let start = starts[first].max(end.saturating_sub(PANEL));
-                let pick = |i: usize| rows.row(group[i.min(group.len() - 1)]);
-                let left = [pick(0), pick(1), pick(2)];
+            for band in (0..order.len()).step_by(BAND) {
                 let mut stop = end;
-                while stop > start {
+                while stop > starts[band].max(end.saturating_sub(PANEL)) {
                     let from = stop.saturating_sub(TILE.1);
-                    let right = [rows.row(from), rows.row(from + 1), rows.row(from + 2), rows.row(from + 3)];
-                    for (i, products) in tile(lanes, left, right).iter().enumerate().take(group.len()) {
-                        let target = &mut sums[(first + i) * count..][from..stop];
-                        target.iter_mut().zip(products).for_each(|(sum, product)| *sum += product);
+                    let right = [
+                        rows.row(from),
+                        rows.row(from + 1),
+                        rows.row(from + 2),
+                        rows.row(from + 3),
+                    ];
+                    let mut first = band;
+                    while first < order.len().min(band + BAND) && starts[first] < stop {
+                        let pick = |i: usize| rows.row(order[(first + i).min(order.len() - 1)]);
+                        for i in 0..TILE.0 {
+                            lanes.prefetch(sums.as_ptr().wrapping_add((first + i) * count + from));
+                        }
+                        let products = tile(lanes, [pick(0), pick(1), pick(2)], right);
+                        for (i, products) in products.iter().enumerate().take(order.len() - first) {
+                            match &mut sums[(first + i) * count..][from..stop] {
+                                [a, b, c, d] => {
+                                    [*a, *b, *c, *d] =
+                                        lanes.add(Quad([*a, *b, *c, *d]), *products).0
+                                }
+                                rest => rest
+                                    .iter_mut()
+                                    .zip(products.0)
+                                    .for_each(|(sum, x)| *sum += x),
+                            }
+                        }
+                        first += TILE.0;
                     }
                     stop = from;
                 }
@@ -198,20 +268,29 @@ impl Kernel for Staircase<'_> {
 
 /// The inner products of three rows with four, all of one length.
 #[inline(always)]
-fn tile<L: Lanes>(lanes: L, left: [&[Quad]; TILE.0], right: [&[Quad]; TILE.1]) -> [[f64; TILE.1]; TILE.0] {
+fn tile<L: Lanes>(
+    lanes: L,
+    [x0, x1, x2]: [&[Quad]; TILE.0],
+    [y0, y1, y2, y3]: [&[Quad]; TILE.1],
+) -> [Quad; TILE.0] {
+    let length = x0.len();
+    let (left, right) = (
+        [x0, &x1[..length], &x2[..length]],
+        [&y0[..length], &y1[..length], &y2[..length], &y3[..length]],
+    );
     let mut sums = [[Quad::ZERO; TILE.1]; TILE.0];
-    for k in 0..left[0].len() {
+    for k in 0..length {
         let x = [left[0][k], left[1][k], left[2][k]];
-        for j in 0..TILE.1 {
-            let y = right[j][k];
-            for i in 0..TILE.0 {
-                sums[i][j] = lanes.mul_add(x[i], y, sums[i][j]);
+        for (j, right) in right.iter().enumerate() {
+            let y = right[k];
+            for (sums, &x) in sums.iter_mut().zip(&x) {
+                sums[j] = lanes.pin(lanes.mul_add(x, y, sums[j]));
             }
         }
     }
-    let mut totals = [[0.0; TILE.1]; TILE.0];
-    for i in 0..TILE.0 {
-        totals[i] = lanes.sums(sums[i]).0;
-    }
-    totals
+    [
+        lanes.sums(sums[0]),
+        lanes.sums(sums[1]),
+        lanes.sums(sums[2]),
+    ]
 }

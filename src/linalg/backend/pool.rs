@@ -2,7 +2,11 @@
 
 use std::cell::RefCell;
 
+use bytemuck::zeroed_slice_box;
+
 use super::lanes::{LANES, Quad};
+
+pub(super) type Buffer = Box<[Quad]>;
 
 /// The memory that a thread keeps between solves, in vectors: 32 MiB.
 const RETAINED: usize = (32 << 20) / size_of::<Quad>();
@@ -10,7 +14,7 @@ const RETAINED: usize = (32 << 20) / size_of::<Quad>();
 /// A stack of free buffers.
 #[derive(Debug)]
 pub(crate) struct Pool {
-    free: Vec<Vec<Quad>>,
+    free: Vec<Buffer>,
     /// How many more vectors may be kept.
     room: usize,
 }
@@ -25,51 +29,53 @@ impl Pool {
         let quads = size.next_multiple_of(LANES) * size.div_ceil(LANES);
         // Registering a thread-local destructor may allocate, so do it now.
         CURRENT.with(|_| ());
-        Self { free: (0..count).map(|_| Vec::with_capacity(quads)).collect(), room: 0 }
+        Self {
+            free: (0..count).map(|_| zeroed_slice_box(quads)).collect(),
+            room: 0,
+        }
     }
 
     /// Runs `work` with this pool in place of the thread's.
     pub(crate) fn lend<T>(&mut self, work: impl FnOnce() -> T) -> T {
-        let mut swap = || CURRENT.try_with(|pool| std::mem::swap(&mut *pool.borrow_mut(), self)).ok();
+        let mut swap = || {
+            CURRENT
+                .try_with(|pool| std::mem::swap(&mut *pool.borrow_mut(), self))
+                .ok()
+        };
         swap();
         let result = work();
         swap();
         result
     }
 
-    #[inline]
-    fn pop(&mut self) -> Option<Vec<Quad>> {
+    #[inline(always)]
+    fn pop(&mut self) -> Option<Buffer> {
         let buffer = self.free.pop()?;
-        self.room += buffer.capacity();
+        self.room += buffer.len();
         Some(buffer)
     }
 }
 
 /// A buffer of at least `quads` vectors, with arbitrary contents.
-#[inline]
-pub(super) fn take(quads: usize) -> Vec<Quad> {
-    let recycled = CURRENT.try_with(|pool| pool.borrow_mut().pop());
-    let mut buffer = recycled.ok().flatten().unwrap_or_default();
-    if buffer.len() < quads {
-        grow(&mut buffer, quads);
+#[inline(always)]
+pub(super) fn take(quads: usize) -> Buffer {
+    match CURRENT.try_with(|pool| pool.borrow_mut().pop()) {
+        Ok(Some(buffer)) if buffer.len() >= quads => buffer,
+        _ => fresh(quads),
     }
-    buffer
 }
 
 #[cold]
-fn grow(buffer: &mut Vec<Quad>, quads: usize) {
-    if buffer.capacity() < quads {
-        *buffer = Vec::with_capacity(quads);
-    }
-    buffer.resize(quads, Quad::ZERO);
+fn fresh(quads: usize) -> Buffer {
+    zeroed_slice_box(quads)
 }
 
-#[inline]
-pub(super) fn give(buffer: Vec<Quad>) {
+#[inline(always)]
+pub(super) fn give(buffer: Buffer) {
     // While the thread shuts down there is no pool, and the buffer is just freed.
     let _ = CURRENT.try_with(|pool| {
         let mut pool = pool.borrow_mut();
-        if let Some(room) = pool.room.checked_sub(buffer.capacity()) {
+        if let Some(room) = pool.room.checked_sub(buffer.len()) {
             pool.room = room;
             pool.free.push(buffer);
         }

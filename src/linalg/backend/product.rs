@@ -2,11 +2,14 @@
 
 use cblas_sys::{CBLAS_LAYOUT, CBLAS_TRANSPOSE, cblas_dgemm};
 
-use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
+use super::lanes::{LANES, Quad, dispatch};
+use super::tiles::{Direct, Packed};
 use super::{Matrix, int};
 
 /// BLAS takes over when every size of a product reaches this.
-pub(super) const BLAS_FROM: usize = 96;
+pub(super) const BLAS_FROM: usize = 512;
+/// Factors are packed from this depth on, where they outgrow the first-level cache.
+pub(super) const PACK_FROM: usize = 72;
 
 /// The left factor of a product: a block of a matrix, or a transpose.
 #[derive(Clone, Copy)]
@@ -22,7 +25,13 @@ impl<'a> From<&'a Matrix> for Left<'a> {
     #[inline]
     fn from(matrix: &'a Matrix) -> Self {
         let (rows, depth) = (matrix.rows(), matrix.columns());
-        Self { entries: matrix.entries(), rows, depth, row_step: matrix.width() * LANES, depth_step: 1 }
+        Self {
+            entries: matrix.entries(),
+            rows,
+            depth,
+            row_step: matrix.width() * LANES,
+            depth_step: 1,
+        }
     }
 }
 
@@ -31,7 +40,12 @@ impl Left<'_> {
     #[inline]
     pub(super) fn block(self, row: usize, column: usize, rows: usize, depth: usize) -> Self {
         let entries = &self.entries[row * self.row_step + column * self.depth_step..];
-        Self { entries, rows, depth, ..self }
+        Self {
+            entries,
+            rows,
+            depth,
+            ..self
+        }
     }
 
     /// Panics unless whole tiles of rows can be read, which the kernels rely on.
@@ -64,7 +78,13 @@ impl Matrix {
     #[inline]
     pub(crate) fn t(&self) -> Left<'_> {
         let (rows, depth) = (self.columns(), self.rows());
-        Left { entries: self.entries(), rows, depth, row_step: 1, depth_step: self.width() * LANES }
+        Left {
+            entries: self.entries(),
+            rows,
+            depth,
+            row_step: 1,
+            depth_step: self.width() * LANES,
+        }
     }
 
     #[inline]
@@ -113,15 +133,35 @@ impl<'a> Product<'a> {
         upper: bool,
     ) -> Self {
         debug_assert_eq!(left.depth, right.rows());
-        debug_assert_eq!((left.rows, right.columns()), (target.rows(), target.columns()));
+        debug_assert_eq!(
+            (left.rows, right.columns()),
+            (target.rows(), target.columns())
+        );
         let width = right.width();
-        Self { left, right: right.quads(), target: target.quads_mut(), width, stride: width, update, upper }
+        Self {
+            left,
+            right: right.quads(),
+            target: target.quads_mut(),
+            width,
+            stride: width,
+            update,
+            upper,
+        }
     }
 
-    #[inline]
-    pub(super) fn compute(self) {
+    #[inline(always)]
+    pub(super) fn compute(mut self) {
+        if self.left.depth < PACK_FROM || self.width <= 3 {
+            dispatch(Direct(&mut self));
+        } else {
+            self.compute_large();
+        }
+    }
+
+    #[inline(never)]
+    fn compute_large(mut self) {
         if self.left.rows.min(self.left.depth).min(self.width * LANES) < BLAS_FROM {
-            dispatch(self);
+            dispatch(Packed(&mut self));
         } else if self.upper {
             self.split_triangle();
         } else {
@@ -136,10 +176,18 @@ impl<'a> Product<'a> {
         let (top, rest) = (half * LANES, self.width - half);
         self.part(0, top, 0, half, true).compute();
         self.part(0, top, half, rest, false).compute();
-        self.part(top, self.left.rows - top, half, rest, true).compute();
+        self.part(top, self.left.rows - top, half, rest, true)
+            .compute();
     }
 
-    fn part(&mut self, row: usize, rows: usize, start: usize, width: usize, upper: bool) -> Product<'_> {
+    fn part(
+        &mut self,
+        row: usize,
+        rows: usize,
+        start: usize,
+        width: usize,
+        upper: bool,
+    ) -> Product<'_> {
         Product {
             left: self.left.block(row, 0, rows, self.left.depth),
             right: &self.right[start..],
@@ -152,7 +200,7 @@ impl<'a> Product<'a> {
     }
 
     #[inline(always)]
-    fn assert_in_bounds(&self) {
+    pub(super) fn assert_in_bounds(&self) {
         self.left.assert_in_bounds();
         let rows = self.left.rows.next_multiple_of(LANES);
         assert!((self.left.depth - 1) * self.stride + self.width <= self.right.len());
@@ -160,7 +208,7 @@ impl<'a> Product<'a> {
     }
 
     #[inline(never)]
-    fn blas(self) {
+    pub(super) fn blas(self) {
         self.assert_in_bounds();
         let left = self.left;
         let (transpose, left_stride) = match left.depth_step {
@@ -191,72 +239,6 @@ impl<'a> Product<'a> {
                 self.target.as_mut_ptr().cast(),
                 int(self.stride * LANES),
             );
-        }
-    }
-
-    /// Computes the strip of `WIDTH` vectors that starts at vector `start`, four rows at a time.
-    ///
-    /// # Safety
-    /// `assert_in_bounds` must hold, and `start + WIDTH <= self.width`.
-    #[inline(always)]
-    unsafe fn strip<L: Lanes, const WIDTH: usize>(&mut self, lanes: L, start: usize) {
-        let left = self.left;
-        let rows = if self.upper { left.rows.min((start + WIDTH) * LANES) } else { left.rows };
-        for tile in 0..rows.div_ceil(LANES) {
-            let row = tile * LANES;
-            let mut sums = [[Quad::ZERO; WIDTH]; LANES];
-            for k in 0..left.depth {
-                // SAFETY: k < depth and start + WIDTH <= width.
-                let right = unsafe { self.right.get_unchecked(k * self.stride + start..) };
-                for (i, sums) in sums.iter_mut().enumerate() {
-                    let at = (row + i) * left.row_step + k * left.depth_step;
-                    // SAFETY: row + i lies in a whole tile of rows, and k < depth.
-                    let factor = Quad::splat(unsafe { *left.entries.get_unchecked(at) });
-                    for (j, sum) in sums.iter_mut().enumerate() {
-                        // SAFETY: j < WIDTH.
-                        *sum = lanes.mul_add(factor, unsafe { *right.get_unchecked(j) }, *sum);
-                    }
-                }
-            }
-            for (i, sums) in sums.into_iter().enumerate() {
-                for (j, sum) in sums.into_iter().enumerate() {
-                    // SAFETY: row + i lies in a whole tile of rows, and start + j < width.
-                    let slot = unsafe { self.target.get_unchecked_mut((row + i) * self.stride + start + j) };
-                    *slot = match self.update {
-                        Update::Set => sum,
-                        Update::Add => lanes.add(*slot, sum),
-                        Update::Subtract => lanes.sub(*slot, sum),
-                    };
-                }
-            }
-        }
-    }
-}
-
-impl Kernel for Product<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<L: Lanes>(mut self, lanes: L) {
-        self.assert_in_bounds();
-        let mut start = 0;
-        while start < self.width {
-            // Three vectors fill the registers. A strip of one is bound by latency, so four
-            // vectors go as two and two.
-            let width = match self.width - start {
-                1 => 1,
-                2 | 4 => 2,
-                _ => 3,
-            };
-            // SAFETY: the bounds were asserted above, and the strip is no wider than what is left.
-            unsafe {
-                match width {
-                    1 => self.strip::<L, 1>(lanes, start),
-                    2 => self.strip::<L, 2>(lanes, start),
-                    _ => self.strip::<L, 3>(lanes, start),
-                }
-            }
-            start += width;
         }
     }
 }

@@ -3,7 +3,10 @@
 use ndarray::ArrayRef2;
 
 use super::bartels_stewart::BartelsStewart;
-use super::refine::{MARGIN, Settling, exact_residual, generic_matrix, is_well_posed, refine};
+use super::refine::{
+    MARGIN, Settling, data_error, exact_residual, generic_matrix, is_well_posed, refine,
+    unseen_error,
+};
 use super::smith::{Smith, Tail, correction_tail};
 use crate::error::{Error, Result, Rounded};
 use crate::linalg::backend::{Matrix, Twofold};
@@ -26,12 +29,17 @@ impl Equation {
         let mut a = Matrix::from_array(a);
         let scaling = Scaling::by_cost(&a, q);
         a.scale_both(scaling.factors(), scaling.reciprocals());
-        Self { a, q: scaling.weight(q), scaling }
+        Self {
+            a,
+            q: scaling.weight(q),
+            scaling,
+        }
     }
 
     /// The solution in scaled units.
     pub(super) fn solve(&self, only_if_stable: bool) -> Result<(Matrix, Report)> {
-        self.by_smith().map_or_else(|| self.by_schur(only_if_stable), Ok)
+        self.by_smith()
+            .map_or_else(|| self.by_schur(only_if_stable), Ok)
     }
 
     fn residual(&self, p: &Matrix) -> Matrix {
@@ -49,13 +57,18 @@ impl Equation {
         let mut smith = Smith::new(self.a.clone());
         let (mut p, _) = smith.solve(self.q.clone(), Tail::Predicted(5e-16))?;
         let per_unit = self.scaling.magnification(&p) / p.norm();
-        let relative = |matrix: &Matrix| if matrix.norm() == 0.0 { 0.0 } else { matrix.norm() * per_unit };
-        if let Some(levels) = smith.sketch_levels() {
+        let relative = |matrix: &Matrix| {
+            if matrix.norm() == 0.0 {
+                0.0
+            } else {
+                matrix.norm() * per_unit
+            }
+        };
+        if let Some((levels, share)) = smith.sketch_levels() {
             // The error solves the equation for the residual. Its product with a random vector has
             // about its Frobenius norm, and the last term covers a residual that rounds to zero.
             let sketch = smith.sketch(levels, &self.residual(&p), &generic_matrix(p.rows(), 2));
-            let error = relative(&sketch) / 2_f64.sqrt() + 4.0 * f64::EPSILON;
-            if std::env::var_os("DBG").is_some() { eprintln!("levels {levels} error {error:e}"); }
+            let error = relative(&sketch) / (share * 2_f64.sqrt()) + 2.0 * f64::EPSILON;
             if error <= GOOD_AS_IT_IS {
                 return Some((p, Report::new(Method::Smith, 0, 2.0 * error)));
             }
@@ -76,7 +89,9 @@ impl Equation {
 
     fn by_schur(&self, only_if_stable: bool) -> Result<(Matrix, Report)> {
         let a = Twofold::from(self.a.clone());
-        let mut failure = Error::IllConditioned { problem: "the Lyapunov equation" };
+        let mut failure = Error::IllConditioned {
+            problem: "the Lyapunov equation",
+        };
         for balance in [true, false] {
             let schur = BartelsStewart::new(&self.a, balance)?;
             let spectral_radius = schur.spectral_radius();
@@ -84,18 +99,47 @@ impl Equation {
                 return Err(Error::NotStable { spectral_radius });
             }
             if is_well_posed(&schur, &a) {
-                let mut settling = Settling::new();
-                let done = |change: &Matrix, p: &Matrix| settling.observe(self.scaling.relative(change, p, &self.q));
-                if let Some((p, steps, error)) = refine(&schur, &a, &self.q, 30, done) {
-                    return Ok((p, Report::new(Method::BartelsStewart, steps, error)));
+                if let Some(solved) = self.refine_by_schur(&schur, &a) {
+                    return Ok(solved);
                 }
             } else if let (first, second, ..1e-4) = schur.critical_pair() {
                 // So wide a window, because rounding splits a repeated eigenvalue by a root of ε.
                 let (first, second) = (Rounded(first), Rounded(second));
-                let cause = format!("the eigenvalues {first} and {second} of A have product 1, to working precision");
-                failure = if only_if_stable { Error::NotStable { spectral_radius } } else { Error::NoUniqueSolution { cause } };
+                let cause = format!(
+                    "the eigenvalues {first} and {second} of A have product 1, to working precision"
+                );
+                failure = if only_if_stable {
+                    Error::NotStable { spectral_radius }
+                } else {
+                    Error::NoUniqueSolution { cause }
+                };
             }
         }
         Err(failure)
+    }
+
+    fn refine_by_schur(&self, schur: &BartelsStewart, a: &Twofold) -> Option<(Matrix, Report)> {
+        let relative = |change: &Matrix, p: &Matrix| self.scaling.relative(change, p, &self.q);
+        // Far from normal, even the exact residual is too noisy for the last digits. The answer
+        // is still right if that noise is well below what one rounding of A does.
+        let allowed = |p: &Matrix| {
+            (relative(&data_error(schur, &self.a, p), p) / 2.0).clamp(Settling::NEGLIGIBLE, 1e-6)
+        };
+        let (mut settling, mut step) = (Settling::new(), 0);
+        let done = |change: &Matrix, p: &Matrix| {
+            step += 1;
+            settling.observe(
+                relative(change, p),
+                if step < 8 {
+                    Settling::NEGLIGIBLE
+                } else {
+                    allowed(p)
+                },
+            )
+        };
+        let (p, steps, seen) = refine(schur, a, &self.q, 30, done)?;
+        let unseen = relative(&unseen_error(schur, &self.a, &p), &p);
+        (unseen <= Settling::NEGLIGIBLE || unseen <= allowed(&p))
+            .then(|| (p, Report::new(Method::BartelsStewart, steps, seen + unseen)))
     }
 }

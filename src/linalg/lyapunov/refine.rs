@@ -27,19 +27,54 @@ pub(crate) struct Settling {
 }
 
 impl Settling {
+    /// The noise that corrections may show while the value is as good as `f64` can hold.
+    pub(crate) const NEGLIGIBLE: f64 = 2e-15;
+
     pub(crate) fn new() -> Self {
-        Self { previous: f64::INFINITY }
+        Self {
+            previous: f64::INFINITY,
+        }
     }
 
-    /// The error that remains, once it is negligible.
-    pub(crate) fn observe(&mut self, size: f64) -> Option<f64> {
+    /// The error that remains, once a correction vanishes or two in a row are below `noise`.
+    pub(crate) fn observe(&mut self, size: f64, noise: f64) -> Option<f64> {
         let previous = std::mem::replace(&mut self.previous, size);
         if size <= f64::EPSILON / 2.0 {
             Some(size)
         } else {
-            (size <= 2e-15 && previous <= 2e-15).then_some(size.max(previous))
+            (size <= noise && previous <= noise).then_some(size.max(previous))
         }
     }
+}
+
+/// The error in P that refinement cannot see: that due to the rounding of the exact residual
+/// itself. It matters only where the condition number passes 10¹⁶.
+pub(crate) fn unseen_error(schur: &BartelsStewart, a: &Matrix, p: &Matrix) -> Matrix {
+    let size = a.rows();
+    let magnitude = |matrix: &Matrix| Matrix::from_fn(size, size, |i, j| matrix[(i, j)].abs());
+    let (a, mut terms) = (magnitude(a), magnitude(p));
+    let carried = terms.times(&a);
+    terms.add_symmetric_product(a.t(), &carried);
+    // Rounding has no sign, but for a stable A a positive diagonal bounds the effect of any.
+    let rounding = f64::EPSILON.powi(2) * (size as f64).sqrt();
+    schur.solve(&Matrix::from_fn(size, size, |i, j| {
+        if i == j {
+            rounding * terms[(i, i)]
+        } else {
+            0.0
+        }
+    }))
+}
+
+/// The change of P when each entry of A moves by about one rounding.
+pub(super) fn data_error(schur: &BartelsStewart, a: &Matrix, p: &Matrix) -> Matrix {
+    let (size, generic) = (a.rows(), generic_matrix(a.rows(), a.rows()));
+    let moved = Matrix::from_fn(size, size, |i, j| {
+        a[(i, j)] * generic[(i, j)] * f64::EPSILON / 2.0
+    });
+    let mut change = moved.t().times(&p.times(a));
+    change.symmetrize();
+    schur.solve(&change)
 }
 
 /// Solves and corrects until `done` accepts a correction and the value that includes it.
@@ -70,17 +105,23 @@ pub(super) fn refine<T>(
 pub(crate) fn is_well_posed(schur: &BartelsStewart, a: &Twofold) -> bool {
     let mut generic = generic_matrix(a.high.rows(), a.high.rows());
     generic.symmetrize();
-    let settled = |change: &Matrix, p: &Matrix| (ratio(change.norm(), p.norm()) <= 1e-10).then_some(());
-    schur.critical_pair().2 > MARGIN && refine(schur, a, &generic, 6, settled).is_some()
+    let settled =
+        |change: &Matrix, p: &Matrix| (ratio(change.norm(), p.norm()) <= 1e-5).then_some(());
+    schur.critical_pair().2 > MARGIN && refine(schur, a, &generic, 8, settled).is_some()
 }
 
 /// Fixed entries with no structure, of mean zero and variance one.
 pub(super) fn generic_matrix(rows: usize, columns: usize) -> Matrix {
     use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
-    let (mut generator, mut matrix) = (Xoshiro256PlusPlus::seed_from_u64(0), Matrix::zeros(rows, columns));
+    let (mut generator, mut matrix) = (
+        Xoshiro256PlusPlus::seed_from_u64(0),
+        Matrix::zeros(rows, columns),
+    );
     for i in 0..rows {
-        matrix.row_mut(i).fill_with(|| (generator.random::<f64>() - 0.5) * 12_f64.sqrt());
+        matrix
+            .row_mut(i)
+            .fill_with(|| (generator.random::<f64>() - 0.5) * 12_f64.sqrt());
     }
     matrix
 }

@@ -36,7 +36,12 @@ use crate::error::{Error, Result};
 /// assert_eq!(p, array![[3.0]]);
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
-pub fn solve_dare(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, q: &ArrayRef2<f64>, r: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+pub fn solve_dare(
+    a: &ArrayRef2<f64>,
+    b: &ArrayRef2<f64>,
+    q: &ArrayRef2<f64>,
+    r: &ArrayRef2<f64>,
+) -> Result<Array2<f64>> {
     value_only(Data::checked(a, b, q, r, None)?)
 }
 
@@ -80,22 +85,42 @@ pub fn solve_dare_with_report(
     n: Option<&ArrayRef2<f64>>,
 ) -> Result<RiccatiSolution> {
     let (equation, solved) = search::solve(Data::checked(a, b, q, r, n)?, None)?;
-    let Solved { value, gain, report } = restore(&equation, &solved)?;
-    Ok(RiccatiSolution { value: value.to_array(), gain: gain.to_array(), report })
+    let Solved {
+        value,
+        gain,
+        report,
+    } = restore(&equation, &solved)?;
+    Ok(RiccatiSolution {
+        value: value.to_array(),
+        gain: gain.to_array(),
+        report,
+    })
 }
 
 fn value_only(data: Data<'_>) -> Result<Array2<f64>> {
     let (equation, solved) = search::solve(data, None)?;
-    check::result("the solution P", equation.states.restore(&solved.value).to_array())
+    check::result(
+        "the solution P",
+        equation.states.restore(&solved.value).to_array(),
+    )
 }
 
 /// The solution in the caller's units, with its residual.
 fn restore(equation: &Equation, solved: &Solved) -> Result<Solved> {
-    let finite = |quantity, matrix: Matrix| if matrix.is_finite() { Ok(matrix) } else { Err(Error::Overflow { quantity }) };
+    let finite = |quantity, matrix: Matrix| {
+        if matrix.is_finite() {
+            Ok(matrix)
+        } else {
+            Err(Error::Overflow { quantity })
+        }
+    };
     Ok(Solved {
         value: finite("the solution P", equation.states.restore(&solved.value))?,
         gain: finite("the gain K", equation.restore_gain(&solved.gain))?,
-        report: Report { residual: equation.relative_residual(solved), ..solved.report },
+        report: Report {
+            residual: equation.relative_residual(solved),
+            ..solved.report
+        },
     })
 }
 

@@ -4,7 +4,7 @@ use super::equation::{Equation, Solved};
 use crate::linalg::backend::{Lu, Matrix, Twofold};
 use crate::linalg::lyapunov::bartels_stewart::BartelsStewart;
 use crate::linalg::lyapunov::equation::GOOD_AFTER_CORRECTION;
-use crate::linalg::lyapunov::refine::{MARGIN, Settling, is_well_posed};
+use crate::linalg::lyapunov::refine::{MARGIN, Settling, is_well_posed, unseen_error};
 use crate::linalg::lyapunov::smith::{Smith, correction_tail};
 use crate::linalg::scaling::ratio;
 use crate::linalg::{Method, Report};
@@ -30,7 +30,11 @@ pub(super) fn quick(equation: &Equation, mut p: Matrix, method: Method) -> Optio
         let mut smith = Smith::new(linear.closed_loop.high.clone());
         let (correction, inaccuracy) = smith.solve(residual, tail)?;
         p += &correction;
-        let pull = equation.b.t().times(&correction).times(&linear.closed_loop.high);
+        let pull = equation
+            .b
+            .t()
+            .times(&correction)
+            .times(&linear.closed_loop.high);
         gain += &factored.solve(pull);
 
         // A step that moves the gain by D leaves the residual −Dᵀ(R + BᵀPB)D.
@@ -42,7 +46,11 @@ pub(super) fn quick(equation: &Equation, mut p: Matrix, method: Method) -> Optio
         let drift = equation.b.times(&moved).norm() * smith.amplification();
         let still_stable = drift * (2.0 * linear.closed_loop.high.norm() + drift) <= 0.1;
         if error <= GOOD_AFTER_CORRECTION && still_stable && moved.norm() <= 1e-7 * gain.norm() {
-            return Some(Solved { value: p, gain, report: Report::new(method, step, error) });
+            return Some(Solved {
+                value: p,
+                gain,
+                report: Report::new(method, step, error),
+            });
         }
     }
     None
@@ -50,39 +58,75 @@ pub(super) fn quick(equation: &Equation, mut p: Matrix, method: Method) -> Optio
 
 /// For the rest: value and gain in twice the working precision, and Bartels–Stewart for the
 /// corrections, until they are seen to vanish.
-pub(super) fn careful(equation: &Equation, start: Matrix, method: Method, balance: bool) -> Option<Solved> {
+pub(super) fn careful(
+    equation: &Equation,
+    start: Matrix,
+    method: Method,
+    balance: bool,
+) -> Option<Solved> {
     let mut p = Twofold::from(start);
+    let mut gain = exact_gain(equation, &p)?;
     let (mut settling, mut last_margin) = (Settling::new(), f64::INFINITY);
     // Far from the solution, or near the unit circle, a step only halves the error.
     for step in 1..=80 {
-        let gain = exact_gain(equation, &p)?;
         let linear = equation.linearize(&p, &gain);
         let schur = BartelsStewart::new(&linear.closed_loop.high, balance).ok()?;
         let margin = 1.0 - schur.spectral_radius();
         (margin > MARGIN).then_some(())?;
         let correction = schur.solve(&linear.residual(&gain.high));
         p.add_matrix(1.0, &correction);
-        let error = settling.observe(equation.states.relative(&correction, &p.high, &equation.q));
-        // Without a stabilizing solution the value still settles, while a pole creeps to the circle.
+        let mut moved = std::mem::replace(&mut gain, exact_gain(equation, &p)?).high;
+        moved -= &gain.high;
+
+        // Without a stabilizing solution the value can still settle: while a pole creeps to the
+        // circle, the gain wanders, or R + BᵀPB fades to singular. So each must settle too.
+        let relative = |change: &Matrix| equation.states.relative(change, &p.high, &equation.q);
+        let seen = settling.observe(relative(&correction), Settling::NEGLIGIBLE);
         let poles_settled = margin > 1e-3 || (margin - last_margin).abs() <= 0.01 * margin;
         last_margin = margin;
-        if let Some(error) = error.filter(|_| poles_settled) {
-            is_well_posed(&schur, &linear.closed_loop).then_some(())?;
-            let gain = exact_gain(equation, &p)?.high;
-            return Some(Solved { value: p.high, gain, report: Report::new(method, step, error) });
+        let gain_settled = moved.norm() <= 1e-10 * gain.high.norm().max(1e-10);
+        let Some(seen) = seen.filter(|_| poles_settled && gain_settled) else {
+            continue;
+        };
+        let bend = equation.b.t().times(&correction).times(&equation.b);
+        if exact_curvature(equation, &p)
+            .solve(bend.into())?
+            .high
+            .norm()
+            <= 1e-3
+        {
+            let error = seen + relative(&unseen_error(&schur, &linear.closed_loop.high, &p.high));
+            let report = Report::new(method, step, error);
+            return (error <= 1e-14 && is_well_posed(&schur, &linear.closed_loop)).then_some(
+                Solved {
+                    value: p.high,
+                    gain: gain.high,
+                    report,
+                },
+            );
         }
     }
     None
 }
 
+/// R + BᵀPB in twice the working precision.
+fn exact_curvature(equation: &Equation, p: &Twofold) -> Twofold {
+    let mut curvature = p
+        .left_times(equation.b.t())
+        .times(&equation.b.clone().into());
+    curvature.add_matrix(1.0, &equation.r);
+    curvature
+}
+
 /// The greedy gain in twice the working precision, unless R + BᵀPB is singular even to that.
 fn exact_gain(equation: &Equation, p: &Twofold) -> Option<Twofold> {
-    let b_times_p = p.left_times(equation.b.t());
-    let mut curvature = b_times_p.times(&equation.b.clone().into());
-    let mut slope = b_times_p.times(&equation.a.clone().into());
-    curvature.add_matrix(1.0, &equation.r);
+    let mut slope = p
+        .left_times(equation.b.t())
+        .times(&equation.a.clone().into());
     if let Some(cross) = &equation.cross {
         slope.add_matrix(1.0, cross);
     }
-    curvature.solve(slope).filter(|gain| gain.high.is_finite())
+    exact_curvature(equation, p)
+        .solve(slope)
+        .filter(|gain| gain.high.is_finite())
 }
