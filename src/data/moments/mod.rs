@@ -144,7 +144,7 @@ impl Moments {
         self.push_row([state, input, next_state, &aview1(&[cost])])
     }
 
-    fn push_row(&mut self, parts: [&ArrayRef1<f64>; 4]) -> Result<()> {
+    pub(crate) fn push_row(&mut self, parts: [&ArrayRef1<f64>; 4]) -> Result<()> {
         let layout = Layout {
             costs: !parts[3].is_empty(),
             ..self.sums.layout

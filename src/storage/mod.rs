@@ -1,0 +1,51 @@
+//! Stored forms. Each is a plain record that is checked on loading as a constructor would check it.
+//!
+//! These records are a promise to users: see `docs/storage.md` before changing one.
+
+mod models;
+mod moments;
+mod solutions;
+
+use ndarray::{Array2, ArrayRef2};
+
+use crate::error::{Error, Result};
+use crate::linalg::check;
+
+/// A matrix as a list of rows.
+type Rows = Vec<Vec<f64>>;
+
+fn to_rows(matrix: &ArrayRef2<f64>) -> Rows {
+    matrix.rows().into_iter().map(|row| row.to_vec()).collect()
+}
+
+fn from_rows(argument: &'static str, rows: &Rows) -> Result<Array2<f64>> {
+    let shape = (
+        check::dimension(argument, rows.len())?,
+        check::dimension(argument, rows[0].len())?,
+    );
+    if rows.iter().any(|row| row.len() != shape.1) {
+        return Err(Error::invalid(argument, "its rows differ in length"));
+    }
+    let matrix = Array2::from_shape_fn(shape, |(i, j)| rows[i][j]);
+    check::finite(argument, &matrix).map(|()| matrix)
+}
+
+/// Stores a type through a record that has `fn of(&T) -> Self` and `fn load(self) -> Result<T>`.
+macro_rules! store_as {
+    ($type:ty, $record:ty) => {
+        impl serde::Serialize for $type {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serde::Serialize::serialize(&<$record>::of(self), serializer)
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $type {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                let record: $record = serde::Deserialize::deserialize(deserializer)?;
+                record.load().map_err(serde::de::Error::custom)
+            }
+        }
+    };
+}
+
+use store_as;
