@@ -1,1 +1,61 @@
-fn main() {}
+//! This crate's side of `compare.py`: times one job on matrices from a JSON file.
+//!
+//! It prints the shortest time in seconds, and the first entry of the answer for the script to check.
+
+#[path = "../examples/common/paper.rs"]
+mod paper;
+
+use std::error::Error;
+use std::time::{Duration, Instant};
+
+use lqr_pi::ndarray::Array2;
+use lqr_pi::{Exploration, Moments, OptimisticEvaluator, PolicyIteration, Transitions, linalg};
+
+const BUDGET: Duration = Duration::from_millis(400);
+
+fn time(work: impl Fn() -> lqr_pi::Result<f64>) -> Result<(), Box<dyn Error>> {
+    let (answer, start, mut shortest) = (work()?, Instant::now(), Duration::MAX);
+    while start.elapsed() < BUDGET {
+        let run = Instant::now();
+        std::hint::black_box(work()?);
+        shortest = shortest.min(run.elapsed());
+    }
+    println!("{:e} {answer:e}", shortest.as_secs_f64());
+    Ok(())
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let arguments: Vec<String> = std::env::args().collect();
+    // Plain `cargo bench` passes no job.
+    let Some([job, path]) =
+        arguments.iter().position(|word| word == "--job").and_then(|at| arguments.get(at + 1..at + 3))
+    else {
+        return Ok(());
+    };
+    let lists: Vec<Vec<Vec<f64>>> = serde_json::from_str(&std::fs::read_to_string(path)?)?;
+    let matrices: Vec<_> = lists
+        .iter()
+        .map(|rows| Array2::from_shape_fn((rows.len(), rows[0].len()), |(i, j)| rows[i][j]))
+        .collect();
+    match (job.as_str(), &matrices[..]) {
+        ("riccati", [a, b, q, r]) => time(|| Ok(linalg::solve_dare(a, b, q, r)?[(0, 0)])),
+        ("lyapunov", [a, q]) => time(|| Ok(linalg::solve_lyapunov(a, q)?[(0, 0)])),
+        ("moments", [x, u, next]) => {
+            let data = Transitions::new(x, u, next)?;
+            time(|| Ok(Moments::from_transitions(&data)?.rows() as f64))
+        }
+        ("trial", []) => {
+            let (system, cost, first_gain) = paper::problem()?;
+            time(|| {
+                let data = Transitions::collect(
+                    &mut system.simulator(0),
+                    &Exploration::new(&first_gain, 1.0, 0)?,
+                    1_000_000,
+                )?;
+                let evaluator = OptimisticEvaluator::new(&Moments::from_transitions(&data)?, &cost, 45)?;
+                Ok(PolicyIteration::new(evaluator).run(&first_gain, 0.0, 4)?.gain()[(0, 0)])
+            })
+        }
+        _ => Err(format!("no job {job} takes {} matrices", matrices.len()).into()),
+    }
+}

@@ -17,10 +17,7 @@ fn main() -> Result<()> {
         "| Route | M | Answered | Coverage of 90% intervals | Mean risk stated | Really unstable | Of those, risk above 0.1 |"
     );
     println!("|---|---|---|---|---|---|---|");
-    for (name, route) in [
-        ("learn", Jackknife::learn as Route),
-        ("identify", Jackknife::identify),
-    ] {
+    for (name, route) in [("learn", Jackknife::learn as Route), ("identify", Jackknife::identify)] {
         for rows in [200, 1000, 10_000] {
             let run = |seed| {
                 let data = Transitions::collect(
@@ -30,12 +27,9 @@ fn main() -> Result<()> {
                 )?;
                 route(&Jackknife::new(), &data, &cost)
             };
-            let answers: Vec<Confidence> = (0..RUNS)
-                .into_par_iter()
-                .filter_map(|seed| run(seed).ok())
-                .collect();
-            let (mut covered, mut stated, mut unstable, mut warned) =
-                (best.gain() * 0.0, 0.0, 0, 0);
+            let answers: Vec<Confidence> =
+                (0..RUNS).into_par_iter().filter_map(|seed| run(seed).ok()).collect();
+            let (mut covered, mut stated, mut unstable, mut warned) = (best.gain() * 0.0, 0.0, 0, 0);
             for answer in &answers {
                 covered += &(answer.margins(0.9)? - (answer.gain() - best.gain()).abs())
                     .mapv(|room| f64::from(room >= 0.0));
@@ -46,9 +40,8 @@ fn main() -> Result<()> {
                 }
             }
             let percent = 100.0 / answers.len() as f64;
-            let (least, most) = covered.fold((f64::INFINITY, 0.0_f64), |(least, most), &x| {
-                (least.min(x), most.max(x))
-            });
+            let (least, most) =
+                covered.fold((f64::INFINITY, 0.0_f64), |(least, most), &x| (least.min(x), most.max(x)));
             println!(
                 "| `{name}` | {rows} | {} of {RUNS} | {:.0}% to {:.0}% | {:.1}% | {:.1}% | {warned} of {unstable} |",
                 answers.len(),

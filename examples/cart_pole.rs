@@ -22,14 +22,9 @@ struct CartPole(Array1<f64>);
 
 fn rates(state: &Array1<f64>, force: f64) -> Array1<f64> {
     let (sin, cos) = state[2].sin_cos();
-    let acceleration = (force + BOB * sin * (LENGTH * state[3].powi(2) - GRAVITY * cos))
-        / (CART + BOB * sin * sin);
-    array![
-        state[1],
-        acceleration,
-        state[3],
-        (GRAVITY * sin - acceleration * cos) / LENGTH
-    ]
+    let acceleration =
+        (force + BOB * sin * (LENGTH * state[3].powi(2) - GRAVITY * cos)) / (CART + BOB * sin * sin);
+    array![state[1], acceleration, state[3], (GRAVITY * sin - acceleration * cos) / LENGTH]
 }
 
 impl Plant for CartPole {
@@ -47,8 +42,7 @@ impl Plant for CartPole {
         let k2 = rates(&(&self.0 + &k1 * (PERIOD / 2.0)), input[0]);
         let k3 = rates(&(&self.0 + &k2 * (PERIOD / 2.0)), input[0]);
         let k4 = rates(&(&self.0 + &k3 * PERIOD), input[0]);
-        self.0
-            .scaled_add(PERIOD / 6.0, &(k1 + (k2 + k3) * 2.0 + k4));
+        self.0.scaled_add(PERIOD / 6.0, &(k1 + (k2 + k3) * 2.0 + k4));
         Ok(())
     }
 }
@@ -64,18 +58,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let b = array![[0.0], [1.0 / CART], [0.0], [-1.0 / (CART * LENGTH)]];
     // Bryson's rule: one over the square of each acceptable size.
     let weights = Array2::from_diag(&array![0.5_f64, 2.0, 0.2, 2.0].powi(-2));
-    let design = lqrd(
-        &a,
-        &b,
-        &Cost::new(&weights, &array![[10_f64.powi(-2)]])?,
-        PERIOD,
-    )?;
-    println!(
-        "K = {:.2}\npoles = {:.3}\n{}",
-        design.gain(),
-        design.poles()?,
-        design.report()
-    );
+    let design = lqrd(&a, &b, &Cost::new(&weights, &array![[10_f64.powi(-2)]])?, PERIOD)?;
+    println!("K = {:.2}\npoles = {:.3}\n{}", design.gain(), design.poles()?, design.report());
 
     let position = array![[1.0, 0.0, 0.0, 0.0]];
     let hold = feedforward(&LinearSystem::from_continuous(&a, &b, PERIOD)?, &position)?;
@@ -93,29 +77,18 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         }
         plant.step(force)?;
     }
-    println!(
-        "From a lean of 0.4 rad, and sent to 0.5 m at 4 s, it ends at {:.4}",
-        plant.state()
-    );
+    println!("From a lean of 0.4 rad, and sent to 0.5 m at 4 s, it ends at {:.4}", plant.state());
 
     let panel = |(title, points): (&str, _)| Panel {
         title: title.into(),
         x_label: "time (s)",
         log: (false, false),
+        y_reach: &[],
         legend: None,
-        curves: vec![Curve {
-            label: String::new(),
-            colour: 0,
-            points,
-        }],
+        curves: vec![Curve { label: String::new(), colour: 0, points }],
     };
-    let panels: Vec<_> = ["Position (m)", "Angle (rad)", "Force (N)"]
-        .into_iter()
-        .zip(traces)
-        .map(panel)
-        .collect();
-    let folder = std::env::args()
-        .nth(1)
-        .unwrap_or_else(|| "target/figures".into());
+    let panels: Vec<_> =
+        ["Position (m)", "Angle (rad)", "Force (N)"].into_iter().zip(traces).map(panel).collect();
+    let folder = std::env::args().nth(1).unwrap_or_else(|| "target/figures".into());
     plot::save(&Path::new(&folder).join("cart_pole.svg"), &panels)
 }

@@ -9,8 +9,8 @@ use std::process::ExitCode;
 use clap::Parser;
 use lqr_pi::ndarray::{Array1, Array2, ArrayRef2, Axis};
 use lqr_pi::{
-    Column, Confidence, Cost, DecimalMark, IdentifiedModel, Jackknife, LogReader, LogSummary,
-    Moments, Transitions, dlqr, identify, learn,
+    Column, Confidence, Cost, DecimalMark, IdentifiedModel, Jackknife, LogReader, LogSummary, Moments,
+    Transitions, dlqr, identify, learn,
 };
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
@@ -70,37 +70,19 @@ fn main() -> ExitCode {
 
 fn run(arguments: &Arguments, out: &mut String) -> Outcome<()> {
     let (data, log) = reader(arguments).read_file(&arguments.file)?;
-    write!(
-        out,
-        "Read {} transitions in {} episode(s)",
-        log.transitions(),
-        log.episodes()
-    )?;
-    writeln!(
-        out,
-        ", leaving out {} gap(s) in time and {} row(s).",
-        log.gaps(),
-        log.skipped_rows()
-    )?;
+    write!(out, "Read {} transitions in {} episode(s)", log.transitions(), log.episodes())?;
+    writeln!(out, ", leaving out {} gap(s) in time and {} row(s).", log.gaps(), log.skipped_rows())?;
     let q = weights("--state-weights", &arguments.state_weights, data.states())?;
     let r = weights("--input-weights", &arguments.input_weights, data.inputs())?;
-    let cost = Cost::new(&Array2::from_diag(&q), &Array2::from_diag(&r))?
-        .with_discount(arguments.discount)?;
+    let cost =
+        Cost::new(&Array2::from_diag(&q), &Array2::from_diag(&r))?.with_discount(arguments.discount)?;
     let model = identify(&data).map_err(|error| named(&error, &log))?;
 
-    writeln!(
-        out,
-        "\nThe law is u = u0 - K (x - x0), about the log's means:"
-    )?;
+    writeln!(out, "\nThe law is u = u0 - K (x - x0), about the log's means:")?;
     let names = log.state_names().iter().chain(log.input_names());
     let means = model.state_mean().iter().chain(model.input_mean());
     for ((name, mean), weight) in names.zip(means).zip(q.iter().chain(&r)) {
-        writeln!(
-            out,
-            "  {name}: operating point {}, weight {}",
-            short(*mean),
-            short(*weight)
-        )?;
+        writeln!(out, "  {name}: operating point {}, weight {}", short(*mean), short(*weight))?;
     }
 
     let moments = Moments::from_transitions(&data);
@@ -113,16 +95,8 @@ fn run(arguments: &Arguments, out: &mut String) -> Outcome<()> {
     let learned = moments.and_then(|moments| Ok(learn(&moments, &cost)?.gain().clone()));
     let identified = dlqr(model.system(), &cost).map(|best| best.gain().clone());
     let routes = [
-        (
-            "learn (model-free)",
-            learned,
-            Jackknife::new().learn(&data, &cost),
-        ),
-        (
-            "identify (least squares, then dlqr)",
-            identified,
-            Jackknife::new().identify(&data, &cost),
-        ),
+        ("learn (model-free)", learned, Jackknife::new().learn(&data, &cost)),
+        ("identify (least squares, then dlqr)", identified, Jackknife::new().identify(&data, &cost)),
     ];
     for (title, gain, confidence) in &routes {
         writeln!(out, "\nK from {title}")?;
@@ -143,61 +117,31 @@ fn run(arguments: &Arguments, out: &mut String) -> Outcome<()> {
 
 fn reader(arguments: &Arguments) -> LogReader {
     let column = |text: &String| {
-        text.trim()
-            .parse::<usize>()
-            .map_or_else(|_| Column::from(text.as_str()), Column::from)
+        text.trim().parse::<usize>().map_or_else(|_| Column::from(text.as_str()), Column::from)
     };
-    let mut reader = LogReader::new(
-        arguments.states.iter().map(column),
-        arguments.inputs.iter().map(column),
-    )
-    .skip_missing(arguments.skip_missing);
-    reader = arguments
-        .time
-        .iter()
-        .map(column)
-        .fold(reader, LogReader::time);
-    reader = arguments
-        .episode
-        .iter()
-        .map(column)
-        .fold(reader, LogReader::episode);
+    let mut reader = LogReader::new(arguments.states.iter().map(column), arguments.inputs.iter().map(column))
+        .skip_missing(arguments.skip_missing);
+    reader = arguments.time.iter().map(column).fold(reader, LogReader::time);
+    reader = arguments.episode.iter().map(column).fold(reader, LogReader::episode);
     reader = arguments.period.into_iter().fold(reader, LogReader::period);
     let mark = |name: &String| {
-        if name == "comma" {
-            DecimalMark::Comma
-        } else {
-            DecimalMark::Point
-        }
+        if name == "comma" { DecimalMark::Comma } else { DecimalMark::Point }
     };
-    arguments
-        .decimal_mark
-        .iter()
-        .map(mark)
-        .fold(reader, LogReader::decimal_mark)
+    arguments.decimal_mark.iter().map(mark).fold(reader, LogReader::decimal_mark)
 }
 
 fn weights(flag: &str, given: &[f64], columns: &ArrayRef2<f64>) -> Outcome<Array1<f64>> {
     match given.len() {
         // A constant column is refused later, by name.
-        0 => Ok(columns.var_axis(Axis(0), 0.0).mapv(|variance| {
-            if variance.is_normal() {
-                variance.recip()
-            } else {
-                1.0
-            }
-        })),
+        0 => Ok(columns
+            .var_axis(Axis(0), 0.0)
+            .mapv(|variance| if variance.is_normal() { variance.recip() } else { 1.0 })),
         count if count == columns.ncols() => Ok(given.iter().copied().collect()),
         count => Err(format!("{flag} needs {} numbers, but has {count}", columns.ncols()).into()),
     }
 }
 
-fn diagnose(
-    out: &mut String,
-    model: &IdentifiedModel,
-    data: &Transitions,
-    log: &LogSummary,
-) -> Outcome<()> {
+fn diagnose(out: &mut String, model: &IdentifiedModel, data: &Transitions, log: &LogSummary) -> Outcome<()> {
     let notable = (3.0 / (data.rows() as f64).sqrt()).max(0.15);
     for (j, name) in log.state_names().iter().enumerate() {
         write!(
@@ -211,10 +155,7 @@ fn diagnose(
                 r if r < -notable => "which suggests a noisy or coarse sensor",
                 _ => "which is as for a full state",
             };
-            write!(
-                out,
-                " Its errors have autocorrelation {correlation:.2}, {verdict}."
-            )?;
+            write!(out, " Its errors have autocorrelation {correlation:.2}, {verdict}.")?;
         }
         writeln!(out)?;
     }
@@ -227,35 +168,18 @@ fn show_gain(
     confidence: &lqr_pi::Result<Confidence>,
     log: &LogSummary,
 ) -> Outcome<()> {
-    let margins = confidence
-        .as_ref()
-        .ok()
-        .map(|confidence| confidence.margins(0.9))
-        .transpose()?;
+    let margins = confidence.as_ref().ok().map(|confidence| confidence.margins(0.9)).transpose()?;
     for ((i, j), &entry) in gain.indexed_iter() {
-        let margin = margins.as_ref().map_or(String::new(), |margins| {
-            format!(" ± {} (90%)", short(margins[(i, j)]))
-        });
-        writeln!(
-            out,
-            "  {} from {}: {}{margin}",
-            log.input_names()[i],
-            log.state_names()[j],
-            short(entry)
-        )?;
+        let margin =
+            margins.as_ref().map_or(String::new(), |margins| format!(" ± {} (90%)", short(margins[(i, j)])));
+        writeln!(out, "  {} from {}: {}{margin}", log.input_names()[i], log.state_names()[j], short(entry))?;
     }
     match confidence.as_ref().map(Confidence::instability_risk) {
         Ok(0.0) => writeln!(out, "  Risk that it does not stabilize: below 0.1%.")?,
-        Ok(risk) => writeln!(
-            out,
-            "  Risk that it does not stabilize: about {:.1}%.",
-            100.0 * risk
-        )?,
-        Err(error) => writeln!(
-            out,
-            "  Its confidence is unknown, so do not rely on it: {}.",
-            named(error, log)
-        )?,
+        Ok(risk) => writeln!(out, "  Risk that it does not stabilize: about {:.1}%.", 100.0 * risk)?,
+        Err(error) => {
+            writeln!(out, "  Its confidence is unknown, so do not rely on it: {}.", named(error, log))?
+        }
     }
     Ok(())
 }

@@ -28,12 +28,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let text = fs::read_to_string(&path)?;
         total.merge(&serde_json::from_str(&text)?)?;
         let gap = relative_gap(&system, &cost, learn(&total, &cost)?.gain())?;
-        println!(
-            "{} ({} bytes): {} rows so far, gap {gap:.1e}",
-            path.display(),
-            text.len(),
-            total.rows()
-        );
+        println!("{} ({} bytes): {} rows so far, gap {gap:.1e}", path.display(), text.len(), total.rows());
     }
     Ok(())
 }

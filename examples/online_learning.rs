@@ -30,10 +30,7 @@ fn main() -> Result<()> {
                 Err(error) => println!("keeping the old gain: {error}"),
             }
             // Only a simulation can know the true gap.
-            println!(
-                "{step:>7} rows: gap {:.1e}",
-                relative_gap(&system, &cost, controller.gain())?
-            );
+            println!("{step:>7} rows: gap {:.1e}", relative_gap(&system, &cost, controller.gain())?);
         }
     }
     Ok(())

@@ -2,8 +2,8 @@
 
 use lqr_pi::ndarray::{Array2, ArrayRef1, ArrayRef2, ArrayView1, array, aview1};
 use lqr_pi::{
-    Cost, Error, ErrorInjector, Evaluation, Exploration, Greedy, Moments, OptimisticEvaluator,
-    Plant, PolicyEvaluator, PolicyImprover, PolicyIteration, Result,
+    Cost, Error, ErrorInjector, Evaluation, Exploration, Greedy, Moments, OptimisticEvaluator, Plant,
+    PolicyEvaluator, PolicyImprover, PolicyIteration, Result,
 };
 
 /// A damped pendulum near its lower rest, driven by a torque. It is slightly nonlinear.
@@ -37,11 +37,7 @@ struct Average<E>(E, E);
 impl<E: PolicyEvaluator> PolicyEvaluator for Average<E> {
     fn evaluate(&mut self, gain: &ArrayRef2<f64>) -> Result<Evaluation> {
         let (first, second) = (self.0.evaluate(gain)?, self.1.evaluate(gain)?);
-        Evaluation::new(
-            gain,
-            &((first.value() + second.value()) / 2.0),
-            &((first.g() + second.g()) / 2.0),
-        )
+        Evaluation::new(gain, &((first.value() + second.value()) / 2.0), &((first.g() + second.g()) / 2.0))
     }
 }
 
@@ -65,31 +61,14 @@ impl ErrorInjector for SinglePrecision {
 }
 
 fn main() -> Result<()> {
-    let (cost, first_gain) = (
-        Cost::new(&Array2::eye(2), &array![[0.1]])?,
-        Array2::zeros((1, 2)),
-    );
-    let mut pendulum = Pendulum {
-        angle_and_rate: [0.0; 2],
-    };
+    let (cost, first_gain) = (Cost::new(&Array2::eye(2), &array![[0.1]])?, Array2::zeros((1, 2)));
+    let mut pendulum = Pendulum { angle_and_rate: [0.0; 2] };
     let mut evaluator = |seed| {
-        let moments = Moments::collect(
-            &mut pendulum,
-            &Exploration::new(&first_gain, 0.5, seed)?,
-            2000,
-        )?;
+        let moments = Moments::collect(&mut pendulum, &Exploration::new(&first_gain, 0.5, seed)?, 2000)?;
         OptimisticEvaluator::new(&moments, &cost, 100)
     };
     let driver = PolicyIteration::new(Average(evaluator(1)?, evaluator(2)?));
-    let run = driver
-        .improver(RateLimited(0.5))
-        .injector(SinglePrecision)
-        .run(&first_gain, 1e-5, 50)?;
-    println!(
-        "{:?} after {} steps: K = {:.3}",
-        run.stop_reason(),
-        run.iterations(),
-        run.gain()
-    );
+    let run = driver.improver(RateLimited(0.5)).injector(SinglePrecision).run(&first_gain, 1e-5, 50)?;
+    println!("{:?} after {} steps: K = {:.3}", run.stop_reason(), run.iterations(), run.gain());
     Ok(())
 }

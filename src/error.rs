@@ -159,9 +159,7 @@ pub enum Error {
     #[error("G_uu is singular, so there is no greedy gain")]
     SingularInputBlock,
     /// The sweeps of an evaluator grew without bound.
-    #[error(
-        "the sweeps diverged at sweep {sweep}: the plant is not stabilized, or the log is too short"
-    )]
+    #[error("the sweeps diverged at sweep {sweep}: the plant is not stabilized, or the log is too short")]
     #[non_exhaustive]
     SweepsDiverged {
         /// The sweep that passed the limit.
@@ -243,9 +241,7 @@ impl Error {
     /// assert_eq!(error.to_string(), "the encoder timed out");
     /// ```
     pub fn other(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
-        Self::Other {
-            cause: cause.into(),
-        }
+        Self::Other { cause: cause.into() }
     }
 
     /// The error inside any [`Error::Iteration`], or else this error.
@@ -257,10 +253,7 @@ impl Error {
     }
 
     pub(crate) fn invalid(argument: &'static str, reason: impl Into<String>) -> Self {
-        Self::Invalid {
-            argument,
-            reason: reason.into(),
-        }
+        Self::Invalid { argument, reason: reason.into() }
     }
 }
 
@@ -285,16 +278,9 @@ impl Mode {
 
 impl fmt::Display for Mode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let noun = if self.states.len() == 1 {
-            "state"
-        } else {
-            "states"
-        };
+        let noun = if self.states.len() == 1 { "state" } else { "states" };
         let (eigenvalue, states) = (Rounded(self.eigenvalue), list(&self.states));
-        write!(
-            f,
-            "the mode at {eigenvalue}, which lies mostly in {noun} {states}"
-        )
+        write!(f, "the mode at {eigenvalue}, which lies mostly in {noun} {states}")
     }
 }
 
@@ -364,25 +350,17 @@ impl fmt::Display for Deficiency {
                 write!(f, "there are {found} rows; collect at least {needed}")
             }
             Self::Constant { signal } => {
-                write!(
-                    f,
-                    "{signal} is constant; drop that column, or add exploration that moves it"
-                )
+                write!(f, "{signal} is constant; drop that column, or add exploration that moves it")
             }
             Self::Dependent { signal, on } => {
                 let remedy = match signal {
                     Signal::Input(_) => "add exploration to that input",
-                    Signal::State(_) => {
-                        "drop that column, or add exploration under a stabilizing gain"
-                    }
+                    Signal::State(_) => "drop that column, or add exploration under a stabilizing gain",
                 };
                 write!(f, "{signal} is a linear function of {}; {remedy}", list(on))
             }
             Self::TwoLevel { signal } => {
-                write!(
-                    f,
-                    "{signal} takes only two levels; use `identify`, or add a third level"
-                )
+                write!(f, "{signal} takes only two levels; use `identify`, or add a third level")
             }
             Self::DependentProducts { signals } => write!(
                 f,
@@ -394,11 +372,7 @@ impl fmt::Display for Deficiency {
 }
 
 fn list(items: &[impl fmt::Display]) -> String {
-    items
-        .iter()
-        .map(ToString::to_string)
-        .collect::<Vec<_>>()
-        .join(", ")
+    items.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
 }
 
 /// An eigenvalue of a real matrix to six decimals, with its conjugate.

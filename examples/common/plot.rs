@@ -27,6 +27,8 @@ pub struct Panel {
     pub x_label: &'static str,
     /// Whether the x and y axes are logarithmic.
     pub log: (bool, bool),
+    /// Values that the y axis must reach, whatever the curves do.
+    pub y_reach: &'static [f64],
     pub legend: Option<SeriesLabelPosition>,
     pub curves: Vec<Curve>,
 }
@@ -51,18 +53,13 @@ fn draw(
 ) -> Result<(), Box<dyn Error>> {
     let place = |value: f64, log: bool| if log { value.log10() } else { value };
     let placed = |curve: &Curve| -> Vec<(f64, f64)> {
-        let points = curve
-            .points
-            .iter()
-            .map(|&(x, y)| (place(x, panel.log.0), place(y, panel.log.1)));
-        points
-            .filter(|(x, y)| x.is_finite() && y.is_finite())
-            .collect()
+        let points = curve.points.iter().map(|&(x, y)| (place(x, panel.log.0), place(y, panel.log.1)));
+        points.filter(|(x, y)| x.is_finite() && y.is_finite()).collect()
     };
     let all: Vec<_> = panel.curves.iter().flat_map(placed).collect();
     let (xs, ys) = (
         span(all.iter().map(|point| point.0)),
-        span(all.iter().map(|point| point.1)),
+        span(all.iter().map(|point| point.1).chain(panel.y_reach.iter().copied())),
     );
     let mut chart = ChartBuilder::on(area)
         .caption(&panel.title, ("sans-serif", 18))
@@ -90,9 +87,7 @@ fn draw(
         let style = COLOURS[curve.colour].stroke_width(2);
         let drawn = chart.draw_series(LineSeries::new(placed(curve), style))?;
         if !curve.label.is_empty() {
-            drawn
-                .label(&curve.label)
-                .legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
+            drawn.label(&curve.label).legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
         }
     }
     if let Some(position) = panel.legend.clone() {
@@ -107,9 +102,8 @@ fn draw(
 }
 
 fn span(values: impl Iterator<Item = f64>) -> Range<f64> {
-    let (low, high) = values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| {
-        (low.min(x), high.max(x))
-    });
+    let (low, high) =
+        values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)));
     if low > high {
         return 0.0..1.0;
     }

@@ -41,11 +41,7 @@ impl Outcome {
 
     pub fn variance(&self) -> f64 {
         let mean = self.mean();
-        self.gaps
-            .iter()
-            .map(|gap| (gap - mean).powi(2))
-            .sum::<f64>()
-            / (self.gaps.len() as f64 - 1.0)
+        self.gaps.iter().map(|gap| (gap - mean).powi(2)).sum::<f64>() / (self.gaps.len() as f64 - 1.0)
     }
 
     pub fn median(&self) -> f64 {
@@ -61,21 +57,16 @@ impl Bench {
     pub fn measure(&self, methods: &[Method], rows: usize, variance: f64) -> Result<Vec<Outcome>> {
         let mut outcomes = vec![Outcome::default(); methods.len()];
         for batch in 0..RETRY_CAP {
-            let open: Vec<usize> = (0..methods.len())
-                .filter(|&k| (outcomes[k].gaps.len() as u64) < self.runs)
-                .collect();
+            let open: Vec<usize> =
+                (0..methods.len()).filter(|&k| (outcomes[k].gaps.len() as u64) < self.runs).collect();
             if open.is_empty() {
                 break;
             }
             let run = |seed| -> Result<Vec<Option<f64>>> {
                 let exploration = Exploration::new(&self.first_gain, variance.sqrt(), seed)?;
-                let data =
-                    Transitions::collect(&mut self.system.simulator(seed), &exploration, rows)?;
+                let data = Transitions::collect(&mut self.system.simulator(seed), &exploration, rows)?;
                 let moments = Moments::from_transitions(&data)?;
-                Ok(open
-                    .iter()
-                    .map(|&k| self.gap(methods[k], &data, &moments).ok())
-                    .collect())
+                Ok(open.iter().map(|&k| self.gap(methods[k], &data, &moments).ok()).collect())
             };
             let gaps: Vec<_> = (batch * self.runs..(batch + 1) * self.runs)
                 .into_par_iter()
@@ -83,9 +74,7 @@ impl Bench {
                 .collect::<Result<_>>()?;
             for (place, &k) in open.iter().enumerate() {
                 let outcome = &mut outcomes[k];
-                outcome
-                    .gaps
-                    .extend(gaps.iter().filter_map(|run| run[place]));
+                outcome.gaps.extend(gaps.iter().filter_map(|run| run[place]));
                 outcome.gaps.truncate(self.runs as usize);
                 if batch == 0 {
                     outcome.stable_share = outcome.gaps.len() as f64 / self.runs as f64;
@@ -97,21 +86,15 @@ impl Bench {
 
     /// The gap of the method's last gain, or an error if it fails or any of its gains is unstable.
     fn gap(&self, method: Method, data: &Transitions, moments: &Moments) -> Result<f64> {
-        let Self {
-            system,
-            cost,
-            first_gain,
-            ..
-        } = self;
+        let Self { system, cost, first_gain, .. } = self;
         let last_gap = |steps: &mut dyn Iterator<Item = Result<Step>>| {
-            steps.take(IMPROVEMENTS).try_fold(f64::NAN, |_, step| {
-                relative_gap(system, cost, step?.next_gain())
-            })
+            steps
+                .take(IMPROVEMENTS)
+                .try_fold(f64::NAN, |_, step| relative_gap(system, cost, step?.next_gain()))
         };
         match method {
             Method::Olspi { sweeps } => last_gap(
-                &mut PolicyIteration::new(OptimisticEvaluator::new(moments, cost, sweeps)?)
-                    .steps(first_gain),
+                &mut PolicyIteration::new(OptimisticEvaluator::new(moments, cost, sweeps)?).steps(first_gain),
             ),
             Method::Lspi => {
                 // The plant's C is I, and so is its W, whose least eigenvalue is the floor.
@@ -123,9 +106,7 @@ impl Bench {
                 )
             }
             Method::Learn => relative_gap(system, cost, learn(moments, cost)?.gain()),
-            Method::Identify => {
-                relative_gap(system, cost, dlqr(identify(data)?.system(), cost)?.gain())
-            }
+            Method::Identify => relative_gap(system, cost, dlqr(identify(data)?.system(), cost)?.gain()),
         }
     }
 }

@@ -59,29 +59,16 @@ impl fmt::Display for Excitation {
         if let Some(deficiency) = &self.deficiency {
             return write!(f, "The data do not excite the plant: {deficiency}.");
         }
-        let Self {
-            rows,
-            unknowns,
-            strength,
-            ..
-        } = self;
+        let Self { rows, unknowns, strength, .. } = self;
         write!(
             f,
             "The data excite the plant: {rows} rows for {unknowns} unknowns, strength {strength:.1e}."
         )?;
         if *rows < 50 * unknowns {
-            write!(
-                f,
-                " That is a short log: {} rows or more would be safer.",
-                50 * unknowns
-            )?;
+            write!(f, " That is a short log: {} rows or more would be safer.", 50 * unknowns)?;
         }
         for (signal, share) in self.shares.iter().filter(|(_, share)| *share < 0.1) {
-            write!(
-                f,
-                " Only {:.2}% of {signal} is independent of the other columns.",
-                100.0 * share
-            )?;
+            write!(f, " Only {:.2}% of {signal} is independent of the other columns.", 100.0 * share)?;
         }
         Ok(())
     }
@@ -104,11 +91,7 @@ impl Moments {
         let mut shares = Vec::new();
         let strength = standard_frame(&sums).and_then(|frame| {
             let (spreads, precisions) = (invert_lower(&frame.whiten), &frame.whiten);
-            let share = |i| {
-                (norm(spreads.row(i)) * norm(precisions.column(i)))
-                    .recip()
-                    .min(1.0)
-            };
+            let share = |i| (norm(spreads.row(i)) * norm(precisions.column(i))).recip().min(1.0);
             shares.extend((0..frame.centre.len()).map(|i| (signal(i, self.state_dim()), share(i))));
             Ok(Gram::new(&sums.expand(&frame, &sums.next), &frame, self.state_dim())?.strength)
         });
@@ -130,18 +113,12 @@ impl From<Deficiency> for Error {
 }
 
 fn signal(column: usize, states: usize) -> Signal {
-    column
-        .checked_sub(states)
-        .map_or(Signal::State(column), Signal::Input)
+    column.checked_sub(states).map_or(Signal::State(column), Signal::Input)
 }
 
 pub(crate) fn check_rows(found: u64, needed: usize) -> Result<(), Deficiency> {
     let needed = needed as u64;
-    if found < needed {
-        Err(Deficiency::TooFewRows { found, needed })
-    } else {
-        Ok(())
-    }
+    if found < needed { Err(Deficiency::TooFewRows { found, needed }) } else { Ok(()) }
 }
 
 /// Checks that no column of [x; u] is constant or a linear function of earlier ones, given their
@@ -155,24 +132,17 @@ pub(crate) fn check_columns(
     // Variation within the rounding of the column's own values is no variation.
     let resolution = |i: usize| 16.0 * f64::EPSILON * mean[i].abs() + 1e6 * NO_SPREAD;
     if let Some(i) = (0..mean.len()).find(|&i| spread(i) <= resolution(i)) {
-        return Err(Deficiency::Constant {
-            signal: signal(i, states),
-        });
+        return Err(Deficiency::Constant { signal: signal(i, states) });
     }
-    let Some(i) =
-        (1..mean.len()).find(|&i| factor[(i, i)].abs() <= DEPENDENT * spread(i) + resolution(i))
+    let Some(i) = (1..mean.len()).find(|&i| factor[(i, i)].abs() <= DEPENDENT * spread(i) + resolution(i))
     else {
         return Ok(());
     };
     let explained = factor.slice(s![i, ..i]).insert_axis(Axis(1)).to_owned();
     let slopes = dense::solve_lower(&factor.slice(s![..i, ..i]), true, explained);
-    let on = (0..i)
-        .filter(|&k| slopes[(k, 0)].abs() * spread(k) > 1e-3 * spread(i))
-        .map(|k| signal(k, states));
-    Err(Deficiency::Dependent {
-        signal: signal(i, states),
-        on: on.collect(),
-    })
+    let on =
+        (0..i).filter(|&k| slopes[(k, 0)].abs() * spread(k) > 1e-3 * spread(i)).map(|k| signal(k, states));
+    Err(Deficiency::Dependent { signal: signal(i, states), on: on.collect() })
 }
 
 /// The frame in which [x; u] has exactly zero mean and unit covariance.
@@ -182,15 +152,8 @@ pub(crate) fn standard_frame(sums: &Sums) -> Result<Frame, Deficiency> {
     let framed = sums.framed_spreads().0;
     let factor = ridged_factor(&framed.covariance, 1e-14);
     let centre = sums.now.restore(&framed).mean;
-    check_columns(
-        &centre,
-        &dense::solve_lower(&sums.now.whiten, false, factor.clone()),
-        sums.layout.states,
-    )?;
-    Ok(Frame {
-        centre,
-        whiten: dense::solve_lower(&factor, false, sums.now.whiten.clone()),
-    })
+    check_columns(&centre, &dense::solve_lower(&sums.now.whiten, false, factor.clone()), sums.layout.states)?;
+    Ok(Frame { centre, whiten: dense::solve_lower(&factor, false, sums.now.whiten.clone()) })
 }
 
 /// A factorised Φ that is known to be nonsingular: the paper's Assumption 1.
@@ -224,15 +187,9 @@ pub(crate) fn solve_factored(factor: &ArrayRef2<f64>, right: Array2<f64>) -> Arr
 /// Estimates, by inverse iteration, the smallest eigenvalue of Φ scaled to a unit diagonal, and the
 /// coefficients on the products that attain it.
 fn weakest_direction(factor: &ArrayRef2<f64>, phi: &ArrayRef2<f64>) -> (f64, Array1<f64>) {
-    let scales = phi
-        .diag()
-        .mapv(|x| x.abs().sqrt().max(NO_SPREAD))
-        .insert_axis(Axis(1));
+    let scales = phi.diag().mapv(|x| x.abs().sqrt().max(NO_SPREAD)).insert_axis(Axis(1));
     let mut normals = Normals::new(0, Stream::Confidence);
-    let (mut direction, mut growth) = (
-        Array2::from_shape_simple_fn(scales.dim(), || normals.draw()),
-        1.0,
-    );
+    let (mut direction, mut growth) = (Array2::from_shape_simple_fn(scales.dim(), || normals.draw()), 1.0);
     for _ in 0..12 {
         direction = solve_factored(factor, direction * &scales) * &scales;
         growth = norm(&direction);
@@ -246,33 +203,18 @@ fn blame(phi: &ArrayRef2<f64>, frame: &Frame, states: usize) -> Deficiency {
     let (size, colour) = (frame.centre.len(), invert_lower(&frame.whiten));
     // The coefficients, on the products of [w; 1], of the product of two linear forms in it.
     let product = |a: &Array1<f64>, b: &Array1<f64>| -> Array1<f64> {
-        pairs(size + 1)
-            .map(|(i, j)| {
-                if i == j {
-                    a[i] * b[i]
-                } else {
-                    a[i] * b[j] + a[j] * b[i]
-                }
-            })
-            .collect()
+        pairs(size + 1).map(|(i, j)| if i == j { a[i] * b[i] } else { a[i] * b[j] + a[j] * b[i] }).collect()
     };
     let one = Array1::from_shape_fn(size + 1, |i| f64::from(i == size));
     for column in 0..size {
-        let standard: Array1<f64> = (&colour.row(column) / norm(colour.row(column)))
-            .into_iter()
-            .chain([0.0])
-            .collect();
+        let standard: Array1<f64> =
+            (&colour.row(column) / norm(colour.row(column))).into_iter().chain([0.0]).collect();
         let square = product(&standard, &standard);
         let weighted = phi.dot(&square) / phi[(phi.nrows() - 1, phi.nrows() - 1)];
-        let (kurtosis, skewness) = (
-            weighted.dot(&square),
-            weighted.dot(&product(&standard, &one)),
-        );
+        let (kurtosis, skewness) = (weighted.dot(&square), weighted.dot(&product(&standard, &one)));
         // Pearson's inequality is an equality exactly for distributions on two points.
         if kurtosis - skewness * skewness - 1.0 <= 1e-8 * kurtosis {
-            return Deficiency::TwoLevel {
-                signal: signal(column, states),
-            };
+            return Deficiency::TwoLevel { signal: signal(column, states) };
         }
     }
     let null = weakest_direction(&ridged_factor(phi, SINGULAR), phi).1;
@@ -283,7 +225,5 @@ fn blame(phi: &ArrayRef2<f64>, frame: &Frame, states: usize) -> Deficiency {
     let spreads: Array1<f64> = colour.rows().into_iter().map(norm).collect();
     let form = congruence(&form, &(&frame.whiten * &spreads));
     let involved = (0..size).filter(|&i| largest(form.row(i)) >= 0.05 * largest(&form));
-    Deficiency::DependentProducts {
-        signals: involved.map(|i| signal(i, states)).collect(),
-    }
+    Deficiency::DependentProducts { signals: involved.map(|i| signal(i, states)).collect() }
 }

@@ -27,17 +27,8 @@ impl Exploration {
     /// The gain must be finite and not empty, and `std_dev` finite and not negative.
     pub fn new(gain: &ArrayRef2<f64>, std_dev: f64, seed: u64) -> Result<Self> {
         check::matrix("gain", gain, gain.dim())?;
-        check::number(
-            "std_dev",
-            std_dev,
-            (0.0..=1e90).contains(&std_dev),
-            "from 0 to 1e90",
-        )?;
-        Ok(Self {
-            gain: gain.to_owned(),
-            std_dev,
-            seed,
-        })
+        check::number("std_dev", std_dev, (0.0..=1e90).contains(&std_dev), "from 0 to 1e90")?;
+        Ok(Self { gain: gain.to_owned(), std_dev, seed })
     }
 
     /// The gain K.
@@ -65,25 +56,10 @@ pub(super) struct Rollout<'a, P: ?Sized> {
 impl<'a, P: Plant + ?Sized> Rollout<'a, P> {
     pub(super) fn new(plant: &'a mut P, exploration: &Exploration) -> Result<Self> {
         let (input_dim, state_dim) = (plant.input_dim(), plant.state().len());
-        check::shape(
-            "the exploration's gain",
-            exploration.gain.dim(),
-            (input_dim, state_dim),
-        )?;
+        check::shape("the exploration's gain", exploration.gain.dim(), (input_dim, state_dim))?;
         let gain = Columns::new(&exploration.gain.columns().into_iter().collect::<Vec<_>>());
-        let noise = NoiseTape::new(
-            Normals::new(exploration.seed, Stream::Exploration),
-            input_dim,
-        );
-        Ok(Self {
-            plant,
-            gain,
-            std_dev: exploration.std_dev,
-            noise,
-            state_dim,
-            input_dim,
-            steps: 0,
-        })
+        let noise = NoiseTape::new(Normals::new(exploration.seed, Stream::Exploration), input_dim);
+        Ok(Self { plant, gain, std_dev: exploration.std_dev, noise, state_dim, input_dim, steps: 0 })
     }
 
     /// The next `count` transitions.
@@ -95,23 +71,15 @@ impl<'a, P: Plant + ?Sized> Rollout<'a, P> {
             self.observe(state)?;
             self.gain.times([aview1(state)], &mut feedback);
             let draws = self.noise.peek().iter().zip(feedback.entries());
-            record(
-                input,
-                draws.map(|(draw, feedback)| self.std_dev * draw - feedback),
-                self.steps,
-            )?;
+            record(input, draws.map(|(draw, feedback)| self.std_dev * draw - feedback), self.steps)?;
             self.noise.advance();
             self.plant.step(&aview1(input))?;
             self.steps += 1;
         }
         self.observe(&mut states[count * n..])?;
-        let table = |rows, columns, entries| {
-            Array2::from_shape_vec((rows, columns), entries).expect("whole rows")
-        };
-        Ok(Transitions::along(
-            table(count + 1, n, states),
-            table(count, m, inputs),
-        ))
+        let table =
+            |rows, columns, entries| Array2::from_shape_vec((rows, columns), entries).expect("whole rows");
+        Ok(Transitions::along(table(count + 1, n, states), table(count, m, inputs)))
     }
 
     #[inline(always)]
@@ -129,11 +97,7 @@ fn record(target: &mut [f64], values: impl Iterator<Item = f64>, step: usize) ->
         if value.abs() <= MAX_MAGNITUDE {
             *slot = value;
         } else if value.is_nan() {
-            return Err(Error::NotFinite {
-                argument: "the plant's trajectory",
-                row: step,
-                column,
-            });
+            return Err(Error::NotFinite { argument: "the plant's trajectory", row: step, column });
         } else {
             return Err(Error::RolloutDiverged { step });
         }

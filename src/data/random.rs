@@ -25,9 +25,7 @@ impl Normals {
     pub(crate) fn new(seed: u64, stream: Stream) -> Self {
         // Hashing first keeps seed s of one stream apart from seed s + 1 of the one before.
         let hashed: u64 = Xoshiro256PlusPlus::seed_from_u64(seed).random();
-        Self(Xoshiro256PlusPlus::seed_from_u64(
-            hashed.wrapping_add(stream as u64),
-        ))
+        Self(Xoshiro256PlusPlus::seed_from_u64(hashed.wrapping_add(stream as u64)))
     }
 
     #[inline]
@@ -55,12 +53,7 @@ impl NoiseTape {
     /// A tape that gives `width` numbers a step.
     pub(super) fn new(normals: Normals, width: usize) -> Self {
         let length = width * 256_usize.div_ceil(width.max(1));
-        Self {
-            normals,
-            drawn: vec![0.0; length],
-            used: length,
-            width,
-        }
+        Self { normals, drawn: vec![0.0; length], used: length, width }
     }
 
     /// The numbers of the current step.

@@ -23,34 +23,22 @@ pub(crate) struct Basis {
 
 impl Basis {
     fn new(forward: Array2<f64>) -> Self {
-        Self {
-            backward: invert_lower(&forward),
-            forward,
-        }
+        Self { backward: invert_lower(&forward), forward }
     }
 
     fn inverse(&self) -> Self {
-        Self {
-            forward: self.backward.clone(),
-            backward: self.forward.clone(),
-        }
+        Self { forward: self.backward.clone(), backward: self.forward.clone() }
     }
 
     /// A quadratic form in x, or in [x; u], in the new variables.
     pub(crate) fn form(&self, form: &ArrayRef2<f64>) -> Array2<f64> {
-        congruence(
-            form,
-            &self.backward.slice(s![..form.nrows(), ..form.nrows()]),
-        )
+        congruence(form, &self.backward.slice(s![..form.nrows(), ..form.nrows()]))
     }
 
     /// The same policy in the new variables.
     pub(crate) fn gain(&self, gain: &ArrayRef2<f64>) -> Array2<f64> {
         let n = gain.ncols();
-        let mixed = self
-            .forward
-            .slice(s![n.., n..])
-            .dot(&gain.as_standard_layout())
+        let mixed = self.forward.slice(s![n.., n..]).dot(&gain.as_standard_layout())
             - self.forward.slice(s![n.., ..n]);
         mixed.dot(&self.backward.slice(s![..n, ..n]))
     }
@@ -84,26 +72,16 @@ impl Regression {
     pub(crate) fn affine(moments: &Moments, origin: Origin) -> Result<Self> {
         let (sums, n) = (moments.settled(), moments.state_dim());
         let now = standard_frame(&sums)?;
-        let centre = if origin == Origin::Mean {
-            sums.spreads().1.mean
-        } else {
-            Array1::zeros(n)
-        };
+        let centre = if origin == Origin::Mean { sums.spreads().1.mean } else { Array1::zeros(n) };
         let expanded = sums.expand(&now, &state_frame(&now, centre));
         let gram = Gram::new(&expanded, &now, n)?;
         let quadratic = quadratic_products(now.centre.len());
         let fit = |targets: Array2<f64>| gram.solve(targets).select(Axis(0), &quadratic);
-        let mut regression = Self::new(
-            moments,
-            now,
-            fit(expanded.psi.select(Axis(1), &quadratic_products(n))),
-        )?;
+        let mut regression =
+            Self::new(moments, now, fit(expanded.psi.select(Axis(1), &quadratic_products(n))))?;
         if let Some(xi) = expanded.xi {
             let size = n + moments.input_dim();
-            let form = unpack(
-                &(&fit(xi.insert_axis(Axis(1))).column(0) / &svec_weights(size)),
-                size,
-            );
+            let form = unpack(&(&fit(xi.insert_axis(Axis(1))).column(0) / &svec_weights(size)), size);
             regression.measured_weight = Some(regression.restore.form(&form));
         }
         Ok(regression)
@@ -115,11 +93,7 @@ impl Regression {
         let standard = standard_frame(&sums)?;
         Gram::new(&sums.expand(&standard, &sums.next), &standard, n)?;
 
-        let Spread {
-            count,
-            mean,
-            covariance,
-        } = sums.spreads().0;
+        let Spread { count, mean, covariance } = sums.spreads().0;
         let now = Frame::fit(&Spread {
             count,
             covariance: covariance + outer(&mean),
@@ -128,19 +102,12 @@ impl Regression {
         let next = state_frame(&now, Array1::zeros(n));
         let expanded = sums.expand(&now, &next);
         let quadratic = quadratic_products(mean.len());
-        let (phi, psi) = (
-            expanded.phi.select(Axis(0), &quadratic),
-            expanded.psi.select(Axis(0), &quadratic),
-        );
+        let (phi, psi) = (expanded.phi.select(Axis(0), &quadratic), expanded.psi.select(Axis(0), &quadratic));
         let noise = next.whiten.dot(&noise.as_standard_layout());
         let noise = pack(&noise.dot(&noise.t())) / svec_weights(n);
-        let targets =
-            psi.select(Axis(1), &quadratic_products(n)) - &psi.slice(s![.., -1..]) * &noise;
-        let factor = dense::cholesky(&phi.select(Axis(1), &quadratic), 1e-12).map_err(|_| {
-            Error::IllConditioned {
-                problem: "LSTD-Q on data so far from zero",
-            }
-        })?;
+        let targets = psi.select(Axis(1), &quadratic_products(n)) - &psi.slice(s![.., -1..]) * &noise;
+        let factor = dense::cholesky(&phi.select(Axis(1), &quadratic), 1e-12)
+            .map_err(|_| Error::IllConditioned { problem: "LSTD-Q on data so far from zero" })?;
         Self::new(moments, now, solve_factored(&factor, targets))
     }
 
@@ -150,33 +117,18 @@ impl Regression {
         let map = coefficients * svec_weights(n) / svec_weights(n + m).insert_axis(Axis(1));
         let whiten = Basis::new(frame.whiten);
         let map = check::result("the fit to the moments", map)?;
-        Ok(Self {
-            restore: whiten.inverse(),
-            whiten,
-            map,
-            measured_weight: None,
-            gain_shape: (m, n),
-        })
+        Ok(Self { restore: whiten.inverse(), whiten, map, measured_weight: None, gain_shape: (m, n) })
     }
 
     /// D̂(P) for a whitened P.
     pub(crate) fn propagate(&self, value: &ArrayRef2<f64>) -> Array2<f64> {
-        unpack(
-            &self.map.dot(&pack(value)),
-            self.gain_shape.0 + self.gain_shape.1,
-        )
+        unpack(&self.map.dot(&pack(value)), self.gain_shape.0 + self.gain_shape.1)
     }
 }
 
 /// A frame for x⁺ with the same linear part as x has in `now`.
 fn state_frame(now: &Frame, centre: Array1<f64>) -> Frame {
-    Frame {
-        whiten: now
-            .whiten
-            .slice(s![..centre.len(), ..centre.len()])
-            .to_owned(),
-        centre,
-    }
+    Frame { whiten: now.whiten.slice(s![..centre.len(), ..centre.len()]).to_owned(), centre }
 }
 
 /// Where the products of v stand among those of [v; 1].

@@ -57,11 +57,7 @@ impl Simulator {
     /// The state must be finite and of length n.
     pub fn set_state(&mut self, state: &ArrayRef1<f64>) -> Result<()> {
         check::vector("state", state, self.state.entries().len())?;
-        self.state
-            .entries_mut()
-            .iter_mut()
-            .zip(state)
-            .for_each(|(slot, &x)| *slot = x);
+        self.state.entries_mut().iter_mut().zip(state).for_each(|(slot, &x)| *slot = x);
         Ok(())
     }
 }
@@ -83,14 +79,8 @@ impl Plant for Simulator {
     fn step(&mut self, input: &ArrayRef1<f64>) -> Result<()> {
         check::shape("input", (input.len(), 1), (self.input_dim, 1))?;
 
-        self.dynamics.times(
-            [
-                aview1(self.noise.peek()),
-                aview1(self.state.entries()),
-                input.view(),
-            ],
-            &mut self.next,
-        );
+        self.dynamics
+            .times([aview1(self.noise.peek()), aview1(self.state.entries()), input.view()], &mut self.next);
         if !self.next.entries().iter().all(|x| x.abs() <= MAX_MAGNITUDE) {
             check::vector("input", input, self.input_dim)?;
             return Err(Error::RolloutDiverged { step: self.steps });

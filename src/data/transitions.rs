@@ -59,18 +59,11 @@ impl Transitions {
     /// There must be at least two states, and every entry in range.
     pub fn from_trajectory(states: &ArrayRef2<f64>, inputs: &ArrayRef2<f64>) -> Result<Self> {
         if states.nrows() == 1 {
-            return Err(Error::invalid(
-                "states",
-                "a trajectory needs at least two rows",
-            ));
+            return Err(Error::invalid("states", "a trajectory needs at least two rows"));
         }
         let rows = states.nrows().saturating_sub(1);
         check_size(rows, states.ncols(), inputs.ncols())?;
-        let inputs = if inputs.nrows() == rows + 1 {
-            inputs.slice(s![..rows, ..])
-        } else {
-            inputs.view()
-        };
+        let inputs = if inputs.nrows() == rows + 1 { inputs.slice(s![..rows, ..]) } else { inputs.view() };
         Ok(Self::along(
             table("states", states, states.dim())?,
             table("inputs", &inputs, (rows, inputs.ncols()))?,
@@ -82,48 +75,22 @@ impl Transitions {
     /// # Errors
     /// There must be an episode, all of the same sizes, and all with costs or all without.
     pub fn from_episodes(episodes: &[Self]) -> Result<Self> {
-        let first = episodes.first().ok_or(Error::Empty {
-            argument: "episodes",
-        })?;
+        let first = episodes.first().ok_or(Error::Empty { argument: "episodes" })?;
         let (n, m) = (first.state_dim(), first.input_dim());
         for episode in episodes {
-            check::shape(
-                "an episode's states",
-                episode.states.dim(),
-                (episode.rows(), n),
-            )?;
-            check::shape(
-                "an episode's inputs",
-                episode.inputs.dim(),
-                (episode.rows(), m),
-            )?;
+            check::shape("an episode's states", episode.states.dim(), (episode.rows(), n))?;
+            check::shape("an episode's inputs", episode.inputs.dim(), (episode.rows(), m))?;
             if episode.costs.is_some() != first.costs.is_some() {
-                return Err(Error::invalid(
-                    "episodes",
-                    "only some of them have measured costs",
-                ));
+                return Err(Error::invalid("episodes", "only some of them have measured costs"));
             }
         }
-        check_size(
-            episodes
-                .iter()
-                .fold(0, |rows, episode| episode.rows().saturating_add(rows)),
-            n,
-            m,
-        )?;
+        check_size(episodes.iter().fold(0, |rows, episode| episode.rows().saturating_add(rows)), n, m)?;
         let stack = |part: fn(&Self) -> ArrayView2<'_, f64>| {
             let parts: Vec<_> = episodes.iter().map(part).collect();
-            concatenate(Axis(0), &parts)
-                .expect("the widths were checked")
-                .into_shared()
+            concatenate(Axis(0), &parts).expect("the widths were checked").into_shared()
         };
-        let costs = || {
-            episodes
-                .iter()
-                .flat_map(|episode| episode.costs().into_iter().flatten())
-                .copied()
-                .collect()
-        };
+        let costs =
+            || episodes.iter().flat_map(|episode| episode.costs().into_iter().flatten()).copied().collect();
         Ok(Self {
             states: stack(|episode| episode.states.view()),
             inputs: stack(|episode| episode.inputs.view()),
@@ -143,11 +110,7 @@ impl Transitions {
         samples: usize,
     ) -> Result<Self> {
         let mut rollout = Rollout::new(plant, exploration)?;
-        check_size(
-            check::count("samples", samples, usize::MAX)?,
-            rollout.state_dim,
-            rollout.input_dim,
-        )?;
+        check_size(check::count("samples", samples, usize::MAX)?, rollout.state_dim, rollout.input_dim)?;
         rollout.advance(samples)
     }
 
@@ -157,15 +120,8 @@ impl Transitions {
     /// # Errors
     /// There must be one cost for each row, in range.
     pub fn with_costs(self, costs: &ArrayRef1<f64>) -> Result<Self> {
-        check_table(
-            "costs",
-            &costs.view().insert_axis(Axis(1)),
-            (self.rows(), 1),
-        )?;
-        Ok(Self {
-            costs: Some(costs.iter().copied().collect()),
-            ..self
-        })
+        check_table("costs", &costs.view().insert_axis(Axis(1)), (self.rows(), 1))?;
+        Ok(Self { costs: Some(costs.iter().copied().collect()), ..self })
     }
 
     /// The number of transitions, M. It is never zero.
@@ -207,21 +163,13 @@ impl Transitions {
     pub(super) fn along(states: Array2<f64>, inputs: Array2<f64>) -> Self {
         let states = states.into_shared();
         let next_states = states.clone().slice_move(s![1.., ..]);
-        Self {
-            states: states.slice_move(s![..-1, ..]),
-            inputs: inputs.into(),
-            next_states,
-            costs: None,
-        }
+        Self { states: states.slice_move(s![..-1, ..]), inputs: inputs.into(), next_states, costs: None }
     }
 
     /// The rows of a range that is not empty.
     pub(crate) fn part(&self, rows: Range<usize>) -> Self {
         let part = |table: &ArcArray2<f64>| table.clone().slice_move(s![rows.clone(), ..]);
-        let costs = self
-            .costs
-            .as_ref()
-            .map(|costs| costs.slice(s![rows.clone()]).to_owned());
+        let costs = self.costs.as_ref().map(|costs| costs.slice(s![rows.clone()]).to_owned());
         Self {
             states: part(&self.states),
             inputs: part(&self.inputs),
@@ -252,17 +200,9 @@ pub(super) fn check_table(
         return Ok(());
     }
     check::finite(argument, table)?;
-    Err(Error::OutOfRange {
-        argument,
-        value: largest(table),
-        expected: "at most 1e100 in magnitude",
-    })
+    Err(Error::OutOfRange { argument, value: largest(table), expected: "at most 1e100 in magnitude" })
 }
 
-fn table(
-    argument: &'static str,
-    table: &ArrayRef2<f64>,
-    shape: (usize, usize),
-) -> Result<Array2<f64>> {
+fn table(argument: &'static str, table: &ArrayRef2<f64>, shape: (usize, usize)) -> Result<Array2<f64>> {
     check_table(argument, table, shape).map(|()| table.as_standard_layout().into_owned())
 }

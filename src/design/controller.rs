@@ -77,9 +77,7 @@ impl Controller {
     pub fn input(&mut self, state: &ArrayRef1<f64>) -> Result<&Array1<f64>> {
         check::vector("state", state, self.target_state.len())?;
         for (i, row) in self.gain.rows().into_iter().enumerate() {
-            let feedback: f64 = (0..row.len())
-                .map(|j| row[j] * (state[j] - self.target_state[j]))
-                .sum();
+            let feedback: f64 = (0..row.len()).map(|j| row[j] * (state[j] - self.target_state[j])).sum();
             self.input[i] = check::scalar_result("the input", self.target_input[i] - feedback)?;
         }
         Ok(&self.input)

@@ -63,34 +63,21 @@ pub fn kalman(
     output: &ArrayRef2<f64>,
     sensor_covariance: &ArrayRef2<f64>,
 ) -> Result<KalmanSolution> {
-    let sensor = check::semidefinite(
-        "sensor_covariance",
-        sensor_covariance,
-        system.check_output(output)?,
-    )?;
+    let sensor = check::semidefinite("sensor_covariance", sensor_covariance, system.check_output(output)?)?;
     if system.noise().is_none() {
-        return Err(Error::invalid(
-            "system",
-            "it has no process noise; set it with `with_noise`",
-        ));
+        return Err(Error::invalid("system", "it has no process noise; set it with `with_noise`"));
     }
     let singular = || Error::NoUniqueSolution {
         cause: "some combination of the outputs is known without measuring it".into(),
     };
     let output = output.as_standard_layout();
-    let dual = solve_dare_with_report(
-        &system.a().t(),
-        &output.t(),
-        &system.noise_covariance()?,
-        &sensor,
-        None,
-    );
+    let dual =
+        solve_dare_with_report(&system.a().t(), &output.t(), &system.noise_covariance()?, &sensor, None);
     let dual = dual.map_err(|error| match error {
         Error::NotStabilizable { mode } => Error::NotDetectable { mode },
-        Error::UnitCircleMode { eigenvalue, .. } => Error::UnitCircleMode {
-            eigenvalue,
-            cause: "no process noise drives it",
-        },
+        Error::UnitCircleMode { eigenvalue, .. } => {
+            Error::UnitCircleMode { eigenvalue, cause: "no process noise drives it" }
+        }
         Error::NoUniqueSolution { .. } => singular(),
         other => other,
     })?;
@@ -117,17 +104,11 @@ pub fn controllability_gramian(system: &LinearSystem) -> Result<Array2<f64>> {
 ///
 /// # Errors
 /// [`Error::NotStable`] unless A is stable; `output` must be finite, with n columns.
-pub fn observability_gramian(
-    system: &LinearSystem,
-    output: &ArrayRef2<f64>,
-) -> Result<Array2<f64>> {
+pub fn observability_gramian(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     system.check_output(output)?;
     gramian(system.a(), &output.as_standard_layout())
 }
 
 fn gramian(a: &ArrayRef2<f64>, factor: &ArrayRef2<f64>) -> Result<Array2<f64>> {
-    lyapunov::solve_stable(
-        a,
-        &check::result("the Gramian", symmetrized(&factor.t().dot(factor)))?,
-    )
+    lyapunov::solve_stable(a, &check::result("the Gramian", symmetrized(&factor.t().dot(factor)))?)
 }

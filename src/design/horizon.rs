@@ -55,10 +55,7 @@ pub fn finite_horizon_lqr(
 /// There must be a step, all with the same number of states, and `terminal` must be positive
 /// semidefinite. The schedule must fit [`MAX_ENTRIES`](crate::linalg::MAX_ENTRIES).
 /// [`Error::NoUniqueSolution`] names a step at which R + BᵀPB is singular.
-pub fn time_varying_lqr(
-    stages: &[(LinearSystem, Cost)],
-    terminal: &ArrayRef2<f64>,
-) -> Result<Schedule> {
+pub fn time_varying_lqr(stages: &[(LinearSystem, Cost)], terminal: &ArrayRef2<f64>) -> Result<Schedule> {
     recurse(stages.len(), |k| (&stages[k].0, &stages[k].1), terminal)
 }
 
@@ -71,22 +68,17 @@ fn recurse<'a>(
     let (n, m) = stage(0).0.b().dim();
     // The constant is the bookkeeping of two arrays, which dominates for a small plant.
     check::entries("the schedule", steps, n * (n + m) + 20)?;
-    let (mut gains, mut values) = (
-        Vec::new(),
-        vec![check::semidefinite("terminal", terminal, n)?],
-    );
+    let (mut gains, mut values) = (Vec::new(), vec![check::semidefinite("terminal", terminal, n)?]);
     for k in (0..steps).rev() {
         let (system, cost) = stage(k);
         check::shape("A", system.a().dim(), (n, n))?;
         let (problem, later) = (Problem::new(system, cost)?, &values[steps - 1 - k]);
         let theta = check::result("the cost to go", problem.theta(later))?;
-        let gain = dense::solve(&theta.slice(s![n.., n..]), &theta.slice(s![n.., ..n]))
-            .ok_or_else(|| Error::NoUniqueSolution {
-                cause: format!("R + BᵀPB is singular at step {k}"),
-            })?;
+        let gain = dense::solve(&theta.slice(s![n.., n..]), &theta.slice(s![n.., ..n])).ok_or_else(|| {
+            Error::NoUniqueSolution { cause: format!("R + BᵀPB is singular at step {k}") }
+        })?;
         // A sum of two semidefinite terms, so that rounding cannot make the value indefinite.
-        let value =
-            along(&problem.weight, &gain) + congruence(later, &problem.system.closed_loop(&gain)?);
+        let value = along(&problem.weight, &gain) + congruence(later, &problem.system.closed_loop(&gain)?);
         values.push(check::result("the cost to go", value)?);
         gains.push(gain);
     }

@@ -60,22 +60,14 @@ impl LqrSolution {
 /// ```
 pub fn dlqr(system: &LinearSystem, cost: &Cost) -> Result<LqrSolution> {
     let root = cost.discount().sqrt();
-    let (a, b, cross) = (
-        system.a() * root,
-        system.b() * root,
-        cost.cross().map(|cross| &**cross),
-    );
-    let riccati =
-        solve_dare_with_report(&a, &b, cost.q(), cost.r(), cross).map_err(|mut error| {
-            if let Error::NotStabilizable { mode } = &mut error {
-                mode.eigenvalue /= root;
-            }
-            error
-        })?;
-    Ok(LqrSolution {
-        closed_loop: system.closed_loop(riccati.gain())?,
-        riccati,
-    })
+    let (a, b, cross) = (system.a() * root, system.b() * root, cost.cross().map(|cross| &**cross));
+    let riccati = solve_dare_with_report(&a, &b, cost.q(), cost.r(), cross).map_err(|mut error| {
+        if let Error::NotStabilizable { mode } = &mut error {
+            mode.eigenvalue /= root;
+        }
+        error
+    })?;
+    Ok(LqrSolution { closed_loop: system.closed_loop(riccati.gain())?, riccati })
 }
 
 /// The sampled-data regulator for ẋ = Ax + Bu and a continuous cost, as MATLAB's `lqrd`.
@@ -85,12 +77,7 @@ pub fn dlqr(system: &LinearSystem, cost: &Cost) -> Result<LqrSolution> {
 ///
 /// # Errors
 /// As for those three.
-pub fn lqrd(
-    a: &ArrayRef2<f64>,
-    b: &ArrayRef2<f64>,
-    continuous: &Cost,
-    dt: f64,
-) -> Result<LqrSolution> {
+pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) -> Result<LqrSolution> {
     let cost = Cost::from_continuous(a, b, continuous, dt)?;
     dlqr(&LinearSystem::from_continuous(a, b, dt)?, &cost)
 }
@@ -102,13 +89,7 @@ pub fn lqrd(
 /// # Errors
 /// [`Error::NotStabilizable`] if there is none; otherwise as for [`dlqr`].
 pub fn stabilizing_gain(system: &LinearSystem) -> Result<Array2<f64>> {
-    let weights: Array1<f64> = reach(system.a(), system.b())?
-        .iter()
-        .map(|reach| reach.powi(-2))
-        .collect();
-    let cost = Cost::new(
-        &Array2::from_diag(&weights),
-        &Array2::eye(system.input_dim()),
-    )?;
+    let weights: Array1<f64> = reach(system.a(), system.b())?.iter().map(|reach| reach.powi(-2)).collect();
+    let cost = Cost::new(&Array2::from_diag(&weights), &Array2::eye(system.input_dim()))?;
     Ok(dlqr(system, &cost)?.riccati.gain)
 }

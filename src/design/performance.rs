@@ -14,11 +14,7 @@ use crate::model::{Cost, LinearSystem, Problem};
 ///
 /// # Errors
 /// [`Error::NotStabilizing`] if the gain does not stabilize; the sizes must match.
-pub fn gain_value(
-    system: &LinearSystem,
-    cost: &Cost,
-    gain: &ArrayRef2<f64>,
-) -> Result<Array2<f64>> {
+pub fn gain_value(system: &LinearSystem, cost: &Cost, gain: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     Problem::new(system, cost)?.value(gain)
 }
 
@@ -30,10 +26,7 @@ pub fn gain_value(
 /// As for [`gain_value`].
 pub fn average_cost(system: &LinearSystem, cost: &Cost, gain: &ArrayRef2<f64>) -> Result<f64> {
     let value = gain_value(system, cost, gain)?;
-    check::scalar_result(
-        "the average cost",
-        system.noise().map_or(0.0, |c| trace_through(&value, c)),
-    )
+    check::scalar_result("the average cost", system.noise().map_or(0.0, |c| trace_through(&value, c)))
 }
 
 /// The share of the optimal cost that a gain loses: tr(Cᵀ(P_K − P*)C) / tr(CᵀP*C).
@@ -55,23 +48,14 @@ pub fn average_cost(system: &LinearSystem, cost: &Cost, gain: &ArrayRef2<f64>) -
 /// ```
 pub fn relative_gap(system: &LinearSystem, cost: &Cost, gain: &ArrayRef2<f64>) -> Result<f64> {
     let (problem, best) = (Problem::new(system, cost)?, dlqr(system, cost)?);
-    let trace = |form: &Array2<f64>| {
-        system
-            .noise()
-            .map_or_else(|| form.diag().sum(), |c| trace_through(form, c))
-    };
-    let excess = check::scalar_result(
-        "the excess cost",
-        trace(&excess_value(&problem, &best, gain)?),
-    )?;
+    let trace =
+        |form: &Array2<f64>| system.noise().map_or_else(|| form.diag().sum(), |c| trace_through(form, c));
+    let excess = check::scalar_result("the excess cost", trace(&excess_value(&problem, &best, gain)?))?;
     let optimal = check::scalar_result("the optimal cost", trace(best.value()))?;
     if excess <= 0.0 {
         Ok(0.0)
     } else if optimal <= 0.0 {
-        Err(Error::invalid(
-            "cost",
-            "its optimum is zero, so a relative gap has no meaning",
-        ))
+        Err(Error::invalid("cost", "its optimum is zero, so a relative gap has no meaning"))
     } else {
         check::scalar_result("the gap", excess / optimal)
     }
@@ -83,12 +67,7 @@ pub(crate) fn excess_value(
     best: &LqrSolution,
     gain: &ArrayRef2<f64>,
 ) -> Result<Array2<f64>> {
-    problem.accumulate(gain, || {
-        congruence(
-            &problem.curvature(best.value()),
-            &(&gain.view() - best.gain()),
-        )
-    })
+    problem.accumulate(gain, || congruence(&problem.curvature(best.value()), &(&gain.view() - best.gain())))
 }
 
 /// tr(Cᵀ · form · C).

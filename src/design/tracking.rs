@@ -27,10 +27,7 @@ impl LinearSystem {
     /// ```
     pub fn with_integrators(&self, output: &ArrayRef2<f64>) -> Result<Self> {
         let n = self.state_dim();
-        let size = check::dimension(
-            "states and outputs together",
-            n + self.check_output(output)?,
-        )?;
+        let size = check::dimension("states and outputs together", n + self.check_output(output)?)?;
         let extend = |top: &Array2<f64>| {
             let mut extended = Array2::zeros((size, top.ncols()));
             extended.slice_mut(s![..n, ..]).assign(top);
@@ -71,10 +68,7 @@ impl Feedforward {
     /// The gain must be finite and m × n.
     pub fn reference_gain(&self, gain: &ArrayRef2<f64>) -> Result<Array2<f64>> {
         check::matrix("gain", gain, (self.input.nrows(), self.state.nrows()))?;
-        check::result(
-            "the reference gain",
-            gain.as_standard_layout().dot(&self.state) + &self.input,
-        )
+        check::result("the reference gain", gain.as_standard_layout().dot(&self.state) + &self.input)
     }
 }
 
@@ -95,31 +89,19 @@ impl Feedforward {
 /// ```
 pub fn feedforward(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<Feedforward> {
     let (outputs, (n, m)) = (system.check_output(output)?, system.b().dim());
-    let refuse = |cause: &str| Error::NoUniqueSolution {
-        cause: cause.into(),
-    };
+    let refuse = |cause: &str| Error::NoUniqueSolution { cause: cause.into() };
     if outputs > m {
         return Err(refuse("there are more outputs to hold than inputs"));
     }
     let mut balance = Array2::zeros((n + outputs, n + m));
-    balance
-        .slice_mut(s![..n, ..n])
-        .assign(&(system.a() - Array2::<f64>::eye(n)));
+    balance.slice_mut(s![..n, ..n]).assign(&(system.a() - Array2::<f64>::eye(n)));
     balance.slice_mut(s![..n, n..]).assign(system.b());
     balance.slice_mut(s![n.., ..n]).assign(output);
-    let equations = if outputs == m {
-        balance
-    } else {
-        with_least_input(&balance, n)
-    };
+    let equations = if outputs == m { balance } else { with_least_input(&balance, n) };
     let mut targets = Array2::zeros((equations.nrows(), outputs));
-    targets
-        .slice_mut(s![n..n + outputs, ..])
-        .diag_mut()
-        .fill(1.0);
-    let solution = dense::solve(&equations, &targets).ok_or_else(|| {
-        refuse("the plant has a zero at 1, or an integrator that the outputs do not show")
-    })?;
+    targets.slice_mut(s![n..n + outputs, ..]).diag_mut().fill(1.0);
+    let solution = dense::solve(&equations, &targets)
+        .ok_or_else(|| refuse("the plant has a zero at 1, or an integrator that the outputs do not show"))?;
     Ok(Feedforward {
         state: solution.slice(s![..n, ..]).to_owned(),
         input: solution.slice(s![n..n + m, ..]).to_owned(),
@@ -130,15 +112,8 @@ pub fn feedforward(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<Fee
 fn with_least_input(constraints: &Array2<f64>, n: usize) -> Array2<f64> {
     let (rows, unknowns) = constraints.dim();
     let mut equations = Array2::zeros((rows + unknowns, rows + unknowns));
-    equations
-        .slice_mut(s![..rows, ..unknowns])
-        .assign(constraints);
-    equations
-        .slice_mut(s![rows.., unknowns..])
-        .assign(&constraints.t());
-    equations
-        .slice_mut(s![rows + n.., n..unknowns])
-        .diag_mut()
-        .fill(1.0);
+    equations.slice_mut(s![..rows, ..unknowns]).assign(constraints);
+    equations.slice_mut(s![rows.., unknowns..]).assign(&constraints.t());
+    equations.slice_mut(s![rows + n.., n..unknowns]).diag_mut().fill(1.0);
     equations
 }

@@ -70,10 +70,7 @@ impl Adversary {
     /// # Errors
     /// As for `new`.
     pub fn frobenius(certificate: &IssCertificate, bound: f64, seed: u64) -> Result<Self> {
-        Ok(Self {
-            frobenius: true,
-            ..Self::new(certificate, bound, seed)?
-        })
+        Ok(Self { frobenius: true, ..Self::new(certificate, bound, seed)? })
     }
 
     fn error(&self, direction: &Array2<f64>) -> Array2<f64> {
@@ -91,23 +88,14 @@ impl Adversary {
     }
 
     fn harm(&self, g: &Array2<f64>, direction: &Array2<f64>) -> Harm {
-        let IssCertificate {
-            problem,
-            best,
-            value: metric,
-            ..
-        } = &self.certificate;
+        let IssCertificate { problem, best, value: metric, .. } = &self.certificate;
         let (n, disturbed) = (best.value().nrows(), g + self.error(direction));
         let gain = greedy_gain(&disturbed, n).ok()?;
         let excess = excess_value(problem, best, &gain).ok()?;
         let (ratios, vectors) = dense::eigh(&metric.reduce(&excess)).ok()?;
 
         // α is the excess cost from the worst first state, so its gradient is a policy gradient.
-        let start = dense::solve_lower(
-            &metric.lower,
-            true,
-            vectors.slice(s![.., n - 1..]).to_owned(),
-        );
+        let start = dense::solve_lower(&metric.lower, true, vectors.slice(s![.., n - 1..]).to_owned());
         let closed_loop = problem.system.closed_loop(&gain).ok()?;
         let visits = lyapunov::solve_stable(&closed_loop.t(), &start.dot(&start.t())).ok()?;
         let pull = problem.curvature(best.value()).dot(&(&gain - best.gain()))
@@ -120,10 +108,7 @@ impl Adversary {
             by_gain,
             -by_gain.dot(&gain.t())
         ]);
-        Some((
-            ratios[n - 1],
-            congruence(&symmetrized(&slope), &self.frame.t()),
-        ))
+        Some((ratios[n - 1], congruence(&symmetrized(&slope), &self.frame.t())))
     }
 
     /// Frank–Wolfe ascent. Returns the direction reached and its α.
@@ -136,9 +121,7 @@ impl Adversary {
             let trial = self.extreme(&slope)? * share + &direction * (1.0 - share);
             match self.harm(g, &trial) {
                 None => return Ok((trial, f64::INFINITY)),
-                Some(harm) if harm.0 > alpha * (1.0 + 1e-9) => {
-                    (direction, (alpha, slope)) = (trial, harm)
-                }
+                Some(harm) if harm.0 > alpha * (1.0 + 1e-9) => (direction, (alpha, slope)) = (trial, harm),
                 Some(_) if share > 0.1 => share /= 2.0,
                 Some(_) => break,
             }

@@ -42,11 +42,7 @@ impl IssCertificate {
         let theta = (self.kappa * alpha + eta.sqrt()).powi(2);
         check::scalar_result(
             "the bound",
-            if theta < 1.0 {
-                linear.min(theta / (1.0 - theta))
-            } else {
-                linear
-            },
+            if theta < 1.0 { linear.min(theta / (1.0 - theta)) } else { linear },
         )
     }
 
@@ -86,15 +82,8 @@ impl IssCertificate {
     /// [`Error::Assumption`] if the envelope grows without bound, which cannot happen below the
     /// [convergence radius](Self::convergence_radius). Neither argument may be negative.
     pub fn ultimate_bound(&self, first_alpha: f64, delta: f64) -> Result<f64> {
-        let limit = self.limit(
-            check::non_negative("first_alpha", first_alpha)?,
-            self.eta(delta)?,
-        );
-        if limit.is_finite() {
-            Ok(limit)
-        } else {
-            Err(self.past_convergence(delta))
-        }
+        let limit = self.limit(check::non_negative("first_alpha", first_alpha)?, self.eta(delta)?);
+        if limit.is_finite() { Ok(limit) } else { Err(self.past_convergence(delta)) }
     }
 
     /// The largest δ whose [`ultimate_bound`](Self::ultimate_bound) is at most `loss`.
@@ -107,8 +96,7 @@ impl IssCertificate {
             return Ok(0.0);
         }
         Ok(last_true(0.0, self.radius, |delta| {
-            self.ultimate_bound(first_alpha, delta)
-                .is_ok_and(|bound| bound <= loss)
+            self.ultimate_bound(first_alpha, delta).is_ok_and(|bound| bound <= loss)
         }))
     }
 
@@ -119,12 +107,7 @@ impl IssCertificate {
     /// # Errors
     /// [`Error::Assumption`] unless `delta` is below the
     /// [convergence radius](Self::convergence_radius). No argument may be negative.
-    pub fn distance_bound(
-        &self,
-        first_alpha: f64,
-        delta: f64,
-        steps: usize,
-    ) -> Result<DistanceBound> {
+    pub fn distance_bound(&self, first_alpha: f64, delta: f64, steps: usize) -> Result<DistanceBound> {
         check::non_negative("first_alpha", first_alpha)?;
         let eta = self.eta(delta)?;
         if eta >= self.slack {
@@ -142,30 +125,17 @@ impl IssCertificate {
             return Ok(eta);
         }
         let found = format!("δ = {delta:e} and the radius is {:e}", self.radius);
-        Err(Error::Assumption {
-            assumption: "δ is below the stability radius",
-            found,
-        })
+        Err(Error::Assumption { assumption: "δ is below the stability radius", found })
     }
 
     fn past_convergence(&self, delta: f64) -> Error {
-        let found = format!(
-            "δ = {delta:e} and the radius is {:e}",
-            self.convergence_radius()
-        );
-        Error::Assumption {
-            assumption: "δ is below the convergence radius",
-            found,
-        }
+        let found = format!("δ = {delta:e} and the radius is {:e}", self.convergence_radius());
+        Error::Assumption { assumption: "δ is below the convergence radius", found }
     }
 
     /// The fixed point of the one-step bound that is reached from `alpha`, or infinity.
     fn limit(&self, alpha: f64, eta: f64) -> f64 {
-        let linear = if eta < self.slack {
-            eta / (self.slack - eta)
-        } else {
-            f64::INFINITY
-        };
+        let linear = if eta < self.slack { eta / (self.slack - eta) } else { f64::INFINITY };
         // With t² = α / (1 + α), the quadratic bound shrinks α where this concave function is
         // positive: on an interval, whose lower end attracts all that starts below its upper end.
         let to_alpha = |t: f64| t * t / (1.0 - t * t);

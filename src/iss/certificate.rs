@@ -72,9 +72,7 @@ impl IssCertificate {
             found: "it is singular".into(),
         })?;
         let best = dlqr(system, cost)?;
-        const BLURRED: Error = Error::IllConditioned {
-            problem: "the certificate",
-        };
+        const BLURRED: Error = Error::IllConditioned { problem: "the certificate" };
         let value = Metric::new(best.value()).ok_or(BLURRED)?;
         let curvature = Metric::new(&problem.curvature(best.value())).ok_or(BLURRED)?;
         let radius = if relative {
@@ -84,18 +82,13 @@ impl IssCertificate {
         };
         // P* − A_K*ᵀ P* A_K* = c(K*), so 1 − ρ needs no subtraction.
         let slack = value.eigenvalues(&along(&problem.weight, best.gain()))?[0].clamp(0.0, 1.0);
-        let (n, carried) = (
-            system.state_dim(),
-            congruence(best.value(), &problem.dynamics),
-        );
+        let (n, carried) = (system.state_dim(), congruence(best.value(), &problem.dynamics));
         let kappa = (curvature.largest_ratio(&carried.slice(s![n.., n..]))?
             * weight.largest_ratio(&carried)?)
         .max(0.0)
         .sqrt();
         let value_norm = norm(best.value());
-        (radius.is_normal() && kappa.is_finite() && value_norm.is_finite())
-            .then_some(())
-            .ok_or(BLURRED)?;
+        (radius.is_normal() && kappa.is_finite() && value_norm.is_finite()).then_some(()).ok_or(BLURRED)?;
         Ok(Self {
             problem,
             best,
@@ -129,9 +122,7 @@ impl IssCertificate {
     /// # Errors
     /// [`Error::NotStabilizing`] if the gain does not stabilize; it must be finite and m × n.
     pub fn suboptimality(&self, gain: &ArrayRef2<f64>) -> Result<f64> {
-        let alpha = self
-            .value
-            .largest_ratio(&excess_value(&self.problem, &self.best, gain)?)?;
+        let alpha = self.value.largest_ratio(&excess_value(&self.problem, &self.best, gain)?)?;
         check::scalar_result("α", alpha.max(0.0))
     }
 
@@ -141,10 +132,10 @@ impl IssCertificate {
     /// The error must be finite, symmetric and of the shape of G.
     pub fn error_size(&self, disturbance: &ArrayRef2<f64>) -> Result<f64> {
         check::symmetric("disturbance", disturbance, self.problem.weight.nrows())?;
-        let reduced: Array2<f64> = self.relative_to.as_ref().map_or_else(
-            || symmetrized(disturbance),
-            |weight| weight.reduce(disturbance),
-        );
+        let reduced: Array2<f64> = self
+            .relative_to
+            .as_ref()
+            .map_or_else(|| symmetrized(disturbance), |weight| weight.reduce(disturbance));
         check::scalar_result("δ", spectral_norm(&reduced)?)
     }
 }

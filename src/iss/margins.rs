@@ -40,10 +40,7 @@ impl PaperMargins {
             }),
         };
         spectrum(cost.q(), "Q ⪰ I")?;
-        Ok(Self {
-            problem,
-            inverse_r_norm: norm(&spectrum(cost.r(), "R ⪰ I")?.recip()),
-        })
+        Ok(Self { problem, inverse_r_norm: norm(&spectrum(cost.r(), "R ⪰ I")?.recip()) })
     }
 
     /// aᵢ of the first lemma: if ‖ΔGᵢ‖_F < aᵢ, then `next_gain` stabilizes. It depends on that next
@@ -51,11 +48,7 @@ impl PaperMargins {
     ///
     /// # Errors
     /// Both gains must be finite and m × n.
-    pub fn stability_margin(
-        &self,
-        gain: &ArrayRef2<f64>,
-        next_gain: &ArrayRef2<f64>,
-    ) -> Result<f64> {
+    pub fn stability_margin(&self, gain: &ArrayRef2<f64>, next_gain: &ArrayRef2<f64>) -> Result<f64> {
         let (m, n) = self.problem.gain_shape();
         let term = |argument, gain| -> Result<f64> {
             check::matrix(argument, gain, (m, n))?;
@@ -70,15 +63,8 @@ impl PaperMargins {
     /// [`Error::NotStabilizing`] unless `gain` stabilizes.
     pub fn next_gain_bound(&self, gain: &ArrayRef2<f64>) -> Result<f64> {
         let system = &self.problem.system;
-        let slope = system
-            .b()
-            .t()
-            .dot(&self.problem.value(gain)?)
-            .dot(system.a());
-        check::scalar_result(
-            "the bound",
-            2.0 * self.inverse_r_norm * (1.0 + norm(&slope)),
-        )
+        let slope = system.b().t().dot(&self.problem.value(gain)?).dot(system.a());
+        check::scalar_result("the bound", 2.0 * self.inverse_r_norm * (1.0 + norm(&slope)))
     }
 
     /// aᵢ / (1 + i²) of the second lemma, where the paper's i is `iteration` + 1. If every error is

@@ -126,9 +126,7 @@ impl StepCheck {
         match (self.next_alpha, self.bound) {
             (_, None) => Some(Violation::OutsideRadius),
             (None, _) => Some(Violation::NotStabilizing),
-            (Some(alpha), Some(bound)) => {
-                (!within(alpha, bound)).then_some(Violation::BoundExceeded)
-            }
+            (Some(alpha), Some(bound)) => (!within(alpha, bound)).then_some(Violation::BoundExceeded),
         }
     }
 }
@@ -170,19 +168,10 @@ impl IssCertificate {
     /// # Ok::<(), lqr_pi::Error>(())
     /// ```
     pub fn check(&self, steps: &[Step]) -> Result<RunCheck> {
-        if steps
-            .windows(2)
-            .any(|pair| pair[0].next_gain() != pair[1].evaluation().gain())
-        {
-            return Err(Error::invalid(
-                "steps",
-                "each must evaluate the gain that the one before gave",
-            ));
+        if steps.windows(2).any(|pair| pair[0].next_gain() != pair[1].evaluation().gain()) {
+            return Err(Error::invalid("steps", "each must evaluate the gain that the one before gave"));
         }
-        let mut run = RunCheck {
-            steps: Vec::new(),
-            first_violation: None,
-        };
+        let mut run = RunCheck { steps: Vec::new(), first_violation: None };
         let Some(first) = steps.first() else {
             return Ok(run);
         };
@@ -191,8 +180,7 @@ impl IssCertificate {
         for step in steps {
             let iteration = step.iteration();
             let Some(alpha) = current else {
-                run.first_violation
-                    .get_or_insert((iteration, Violation::NotStabilizing));
+                run.first_violation.get_or_insert((iteration, Violation::NotStabilizing));
                 break;
             };
             let (error, terms) = self.actual_error(step)?;
@@ -200,19 +188,9 @@ impl IssCertificate {
             current = self.alpha_if_stable(step.next_gain())?;
             envelope = envelope.and_then(|envelope| self.step_bound(envelope, delta).ok());
             let bound = self.step_bound(alpha, delta).ok();
-            let checked = StepCheck {
-                iteration,
-                error,
-                delta,
-                terms,
-                alpha,
-                next_alpha: current,
-                bound,
-                envelope,
-            };
-            run.first_violation = run
-                .first_violation
-                .or(checked.violation().map(|kind| (iteration, kind)));
+            let checked =
+                StepCheck { iteration, error, delta, terms, alpha, next_alpha: current, bound, envelope };
+            run.first_violation = run.first_violation.or(checked.violation().map(|kind| (iteration, kind)));
             run.steps.push(checked);
         }
         Ok(run)
@@ -230,8 +208,7 @@ impl IssCertificate {
         let value = problem.value(seen.gain())?;
         let (true_g, modelled) = (problem.g(&value), problem.theta(seen.value()));
         let limited_by = seen.sweeps.map(|sweeps| -> Result<_> {
-            let (swept, theta) =
-                sweep_from_zero(seen.gain(), sweeps, |value| problem.theta(value))?;
+            let (swept, theta) = sweep_from_zero(seen.gain(), sweeps, |value| problem.theta(value))?;
             let ideal = without_value(theta, &swept);
             Ok(if norm(&(&ideal - &true_g)) >= norm(&(seen.g() - &ideal)) {
                 LimitedBy::Sweeps
@@ -246,9 +223,6 @@ impl IssCertificate {
             value: size(seen.value() - &value)?,
             limited_by: limited_by.transpose()?,
         };
-        Ok((
-            check::result("ΔG", seen.g() - &true_g + step.disturbance())?,
-            terms,
-        ))
+        Ok((check::result("ΔG", seen.g() - &true_g + step.disturbance())?, terms))
     }
 }

@@ -48,17 +48,11 @@ impl Case {
 /// # Errors
 /// Both sizes must be from 1 to [`MAX_SIZE`].
 pub fn cases(max_states: usize, max_inputs: usize) -> Result<impl Strategy<Value = Case>> {
-    let parts = (
-        plants(max_states, max_inputs)?,
-        cost_parts(max_states + max_inputs),
-    );
-    Ok(parts.prop_filter_map(
-        "the cost was refused",
-        |((system, gain), (root, discount))| {
-            let cost = cost(&root, discount, system.state_dim(), system.input_dim()).ok()?;
-            Some(Case { system, cost, gain })
-        },
-    ))
+    let parts = (plants(max_states, max_inputs)?, cost_parts(max_states + max_inputs));
+    Ok(parts.prop_filter_map("the cost was refused", |((system, gain), (root, discount))| {
+        let cost = cost(&root, discount, system.state_dim(), system.input_dim()).ok()?;
+        Some(Case { system, cost, gain })
+    }))
 }
 
 /// Stabilizable plants, stable or not, with up to this many states and inputs.
@@ -77,40 +71,29 @@ pub fn stabilizable_systems(
 /// # Errors
 /// Both sizes must be from 1 to [`MAX_SIZE`].
 pub fn costs(states: usize, inputs: usize) -> Result<impl Strategy<Value = Cost>> {
-    let parts = cost_parts(
-        check::count("states", states, MAX_SIZE)? + check::count("inputs", inputs, MAX_SIZE)?,
-    );
-    Ok(
-        parts.prop_filter_map("the cost was refused", move |(root, discount)| {
-            cost(&root, discount, states, inputs).ok()
-        }),
-    )
+    let parts =
+        cost_parts(check::count("states", states, MAX_SIZE)? + check::count("inputs", inputs, MAX_SIZE)?);
+    Ok(parts.prop_filter_map("the cost was refused", move |(root, discount)| {
+        cost(&root, discount, states, inputs).ok()
+    }))
 }
 
 /// Gains that stabilize this plant. They shrink towards its optimal gain for unit weights.
 ///
 /// # Errors
 /// As for [`dlqr`]; the sizes must be at most [`MAX_SIZE`].
-pub fn stabilizing_gains(
-    system: &LinearSystem,
-) -> Result<impl Strategy<Value = Array2<f64>> + use<>> {
+pub fn stabilizing_gains(system: &LinearSystem) -> Result<impl Strategy<Value = Array2<f64>> + use<>> {
     let (n, m) = (
         check::count("states", system.state_dim(), MAX_SIZE)?,
         check::count("inputs", system.input_dim(), MAX_SIZE)?,
     );
-    let (system, best) = (
-        system.clone(),
-        dlqr(system, &Cost::new(&Array2::eye(n), &Array2::eye(m))?)?,
-    );
+    let (system, best) = (system.clone(), dlqr(system, &Cost::new(&Array2::eye(n), &Array2::eye(m))?)?);
     // Halfway from the optimal poles to the circle, so that values stay well conditioned.
     let limit = best.poles()?[0].norm().midpoint(1.0);
     Ok(matrices(m, n).prop_map(move |offset| {
         let mut tries = (0..40).map(|halvings| best.gain() + &offset * 0.5_f64.powi(halvings));
         let fits = |gain: &Array2<f64>| {
-            system
-                .closed_loop(gain)
-                .and_then(|a| spectral_radius(&a))
-                .is_ok_and(|radius| radius <= limit)
+            system.closed_loop(gain).and_then(|a| spectral_radius(&a)).is_ok_and(|radius| radius <= limit)
         };
         tries.find(fits).unwrap_or_else(|| best.gain().clone())
     }))
@@ -139,9 +122,7 @@ fn matrices(rows: usize, columns: usize) -> impl Strategy<Value = Array2<f64>> {
     // Integers shrink to exactly zero, and give counterexamples that are easy to read.
     let entries = vec(-1000..=1000_i32, rows * columns);
     entries.prop_map(move |entries| {
-        Array2::from_shape_fn((rows, columns), |(i, j)| {
-            f64::from(entries[i * columns + j]) / 1000.0
-        })
+        Array2::from_shape_fn((rows, columns), |(i, j)| f64::from(entries[i * columns + j]) / 1000.0)
     })
 }
 
@@ -156,30 +137,20 @@ fn plants(
         check::count("max_inputs", max_inputs, MAX_SIZE)?,
     );
     let parts = (1..=n, 1..=m, matrices(n, n), matrices(n, m), matrices(m, n));
-    Ok(
-        parts.prop_filter_map("LAPACK failed", |(n, m, stable, b, gain)| {
-            let (stable, b, gain) = (
-                stable.slice(s![..n, ..n]),
-                b.slice(s![..n, ..m]),
-                gain.slice(s![..m, ..n]),
-            );
-            let a = &stable * (0.95 / spectral_radius(&stable).ok()?).min(1.0) + b.dot(&gain);
-            Some((LinearSystem::new(&a, &b).ok()?, gain.to_owned()))
-        }),
-    )
+    Ok(parts.prop_filter_map("LAPACK failed", |(n, m, stable, b, gain)| {
+        let (stable, b, gain) = (stable.slice(s![..n, ..n]), b.slice(s![..n, ..m]), gain.slice(s![..m, ..n]));
+        let a = &stable * (0.95 / spectral_radius(&stable).ok()?).min(1.0) + b.dot(&gain);
+        Some((LinearSystem::new(&a, &b).ok()?, gain.to_owned()))
+    }))
 }
 
 fn cost_parts(size: usize) -> impl Strategy<Value = (Array2<f64>, f64)> {
-    (
-        matrices(size, size),
-        (0..=40_i32).prop_map(|draw| 1.0 - f64::from((draw - 20).max(0)) / 100.0),
-    )
+    (matrices(size, size), (0..=40_i32).prop_map(|draw| 1.0 - f64::from((draw - 20).max(0)) / 100.0))
 }
 
 fn cost(root: &ArrayRef2<f64>, discount: f64, n: usize, m: usize) -> Result<Cost> {
     let root = root.slice(s![..n + m, ..n + m]);
     let weight = root.dot(&root.t()) * 3.0 + Array2::<f64>::eye(n + m);
     let cost = Cost::new(&weight.slice(s![..n, ..n]), &weight.slice(s![n.., n..]))?;
-    cost.with_cross(&weight.slice(s![..n, n..]))?
-        .with_discount(discount)
+    cost.with_cross(&weight.slice(s![..n, n..]))?.with_discount(discount)
 }

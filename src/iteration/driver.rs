@@ -42,31 +42,19 @@ pub struct PolicyIteration<E, I = Greedy, J = NoError> {
 impl<E: PolicyEvaluator> PolicyIteration<E> {
     /// Policy iteration with greedy improvement and no injected error.
     pub fn new(evaluator: E) -> Self {
-        Self {
-            evaluator,
-            improver: Greedy,
-            injector: NoError,
-        }
+        Self { evaluator, improver: Greedy, injector: NoError }
     }
 }
 
 impl<E: PolicyEvaluator, I: PolicyImprover, J: ErrorInjector> PolicyIteration<E, I, J> {
     /// Replaces the improver.
     pub fn improver<T: PolicyImprover>(self, improver: T) -> PolicyIteration<E, T, J> {
-        PolicyIteration {
-            evaluator: self.evaluator,
-            improver,
-            injector: self.injector,
-        }
+        PolicyIteration { evaluator: self.evaluator, improver, injector: self.injector }
     }
 
     /// Replaces the error injector.
     pub fn injector<T: ErrorInjector>(self, injector: T) -> PolicyIteration<E, I, T> {
-        PolicyIteration {
-            evaluator: self.evaluator,
-            improver: self.improver,
-            injector,
-        }
+        PolicyIteration { evaluator: self.evaluator, improver: self.improver, injector }
     }
 
     /// The steps from `first_gain`, computed as they are asked for.
@@ -74,13 +62,8 @@ impl<E: PolicyEvaluator, I: PolicyImprover, J: ErrorInjector> PolicyIteration<E,
     /// They never stop for convergence, so use `take`. They end after the first error, which is an
     /// [`Error::Iteration`] around its cause.
     pub fn steps(self, first_gain: &ArrayRef2<f64>) -> Steps<E, I, J> {
-        let gain =
-            check::matrix("gain", first_gain, first_gain.dim()).map(|()| first_gain.to_owned());
-        Steps {
-            parts: self,
-            gain: Some(gain),
-            iteration: 0,
-        }
+        let gain = check::matrix("gain", first_gain, first_gain.dim()).map(|()| first_gain.to_owned());
+        Steps { parts: self, gain: Some(gain), iteration: 0 }
     }
 
     fn step(&mut self, iteration: usize, gain: &Array2<f64>) -> Result<Step> {
@@ -89,16 +72,9 @@ impl<E: PolicyEvaluator, I: PolicyImprover, J: ErrorInjector> PolicyIteration<E,
         let disturbance = self.injector.disturbance(iteration, &evaluation)?;
         check::symmetric("the disturbance ΔG", &disturbance, evaluation.g().nrows())?;
         let disturbance = symmetrized(&disturbance);
-        let next_gain = self
-            .improver
-            .improve(&evaluation.disturbed(&disturbance)?)?;
+        let next_gain = self.improver.improve(&evaluation.disturbed(&disturbance)?)?;
         check::matrix("the improved gain", &next_gain, gain.dim())?;
-        Ok(Step {
-            iteration,
-            evaluation,
-            disturbance,
-            next_gain,
-        })
+        Ok(Step { iteration, evaluation, disturbance, next_gain })
     }
 }
 
@@ -117,20 +93,11 @@ impl<E: PolicyEvaluator, I: PolicyImprover, J: ErrorInjector> Iterator for Steps
 
     fn next(&mut self) -> Option<Result<Step>> {
         let iteration = self.iteration;
-        let step = self
-            .gain
-            .take()?
-            .and_then(|gain| self.parts.step(iteration, &gain));
+        let step = self.gain.take()?.and_then(|gain| self.parts.step(iteration, &gain));
         if let Ok(step) = &step {
-            (self.gain, self.iteration) = (
-                Some(Ok(step.next_gain.clone())),
-                iteration.saturating_add(1),
-            );
+            (self.gain, self.iteration) = (Some(Ok(step.next_gain.clone())), iteration.saturating_add(1));
         }
-        Some(step.map_err(|cause| Error::Iteration {
-            iteration,
-            cause: Box::new(cause),
-        }))
+        Some(step.map_err(|cause| Error::Iteration { iteration, cause: Box::new(cause) }))
     }
 }
 

@@ -38,25 +38,13 @@ impl Evaluation {
     }
 
     /// From a checked gain, and a symmetric P and Θ that may have overflowed.
-    pub(crate) fn from_theta(
-        gain: &ArrayRef2<f64>,
-        value: Array2<f64>,
-        theta: Array2<f64>,
-    ) -> Result<Self> {
+    pub(crate) fn from_theta(gain: &ArrayRef2<f64>, value: Array2<f64>, theta: Array2<f64>) -> Result<Self> {
         let g = check::result("G", without_value(theta, &value))?;
-        Ok(Self {
-            gain: gain.as_standard_layout().into_owned(),
-            value,
-            g,
-            sweeps: None,
-        })
+        Ok(Self { gain: gain.as_standard_layout().into_owned(), value, g, sweeps: None })
     }
 
     pub(super) fn after_sweeps(self, sweeps: usize) -> Self {
-        Self {
-            sweeps: Some(sweeps),
-            ..self
-        }
+        Self { sweeps: Some(sweeps), ..self }
     }
 
     /// The gain that was evaluated.
@@ -82,9 +70,6 @@ impl Evaluation {
     }
 
     pub(super) fn disturbed(&self, disturbance: &Array2<f64>) -> Result<Self> {
-        Ok(Self {
-            g: check::result("G + ΔG", &self.g + disturbance)?,
-            ..self.clone()
-        })
+        Ok(Self { g: check::result("G + ΔG", &self.g + disturbance)?, ..self.clone() })
     }
 }

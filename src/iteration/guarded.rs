@@ -23,9 +23,7 @@ pub(crate) struct Guard {
 
 impl Guard {
     pub(crate) fn new(moments: &Moments, cost: &Cost) -> Result<Self> {
-        Ok(Self {
-            fitted: FittedTheta::new(moments, cost, || Regression::affine(moments, Origin::Mean))?,
-        })
+        Ok(Self { fitted: FittedTheta::new(moments, cost, || Regression::affine(moments, Origin::Mean))? })
     }
 
     /// Back to the user's variables.
@@ -37,25 +35,14 @@ impl Guard {
     /// leave an unseen mode unstable, while from a positive value it finds the stabilizing solution.
     pub(crate) fn first_value(&self) -> Array2<f64> {
         let (weight, n) = (&self.fitted.weight, self.fitted.regression.gain_shape.1);
-        Array2::eye(n)
-            * if Metric::new(weight).is_some() {
-                0.0
-            } else {
-                largest(weight)
-            }
+        Array2::eye(n) * if Metric::new(weight).is_some() { 0.0 } else { largest(weight) }
     }
 
     /// Θ̂(P) at sweep number `sweep`.
     pub(crate) fn theta(&self, value: &ArrayRef2<f64>, sweep: usize) -> Result<Array2<f64>> {
-        let FittedTheta {
-            regression,
-            weight,
-            discount,
-        } = &self.fitted;
+        let FittedTheta { regression, weight, discount } = &self.fitted;
         let bounded = largest(value) <= DIVERGED * largest(weight);
-        bounded
-            .then_some(())
-            .ok_or(Error::SweepsDiverged { sweep })?;
+        bounded.then_some(()).ok_or(Error::SweepsDiverged { sweep })?;
         Ok(map_spectrum(&regression.propagate(value), |x| discount * x.max(0.0))? + weight)
     }
 }
@@ -80,15 +67,8 @@ impl GuardedEvaluator {
     /// # Errors
     /// As for [`OptimisticEvaluator::new`](crate::OptimisticEvaluator::new).
     pub fn new(moments: &Moments, cost: &Cost, sweeps: usize) -> Result<Self> {
-        let (sweeps, guard) = (
-            check::count("sweeps", sweeps, MAX_SWEEPS)?,
-            Guard::new(moments, cost)?,
-        );
-        Ok(Self {
-            value: guard.first_value(),
-            guard,
-            sweeps,
-        })
+        let (sweeps, guard) = (check::count("sweeps", sweeps, MAX_SWEEPS)?, Guard::new(moments, cost)?);
+        Ok(Self { value: guard.first_value(), guard, sweeps })
     }
 }
 
@@ -98,10 +78,7 @@ impl PolicyEvaluator for GuardedEvaluator {
         for sweep in 0..self.sweeps {
             value = (along(&self.guard.theta(&value, sweep)?, &policy) + value) / 2.0;
         }
-        let evaluation =
-            self.guard
-                .fitted
-                .restore(gain, &value, &self.guard.theta(&value, self.sweeps)?)?;
+        let evaluation = self.guard.fitted.restore(gain, &value, &self.guard.theta(&value, self.sweeps)?)?;
         self.value = value;
         Ok(evaluation)
     }

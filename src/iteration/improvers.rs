@@ -38,16 +38,13 @@ impl Damped {
     /// # Errors
     /// `share` must lie in (0, 1].
     pub fn new(share: f64) -> Result<Self> {
-        Ok(Self {
-            share: check::fraction("share", share)?,
-        })
+        Ok(Self { share: check::fraction("share", share)? })
     }
 }
 
 impl PolicyImprover for Damped {
     fn improve(&mut self, evaluation: &Evaluation) -> Result<Array2<f64>> {
-        let mixed =
-            Greedy.improve(evaluation)? * self.share + evaluation.gain() * (1.0 - self.share);
+        let mixed = Greedy.improve(evaluation)? * self.share + evaluation.gain() * (1.0 - self.share);
         check::result("the improved gain", mixed)
     }
 }
@@ -66,24 +63,15 @@ impl NaturalGradient {
     /// # Errors
     /// `step_size` must be positive and finite.
     pub fn new(step_size: f64) -> Result<Self> {
-        Ok(Self {
-            step_size: check::positive("step_size", step_size)?,
-        })
+        Ok(Self { step_size: check::positive("step_size", step_size)? })
     }
 }
 
 impl PolicyImprover for NaturalGradient {
     fn improve(&mut self, evaluation: &Evaluation) -> Result<Array2<f64>> {
-        let (gain, g, n) = (
-            evaluation.gain(),
-            evaluation.g(),
-            evaluation.value().nrows(),
-        );
+        let (gain, g, n) = (evaluation.gain(), evaluation.g(), evaluation.value().nrows());
         let gradient = g.slice(s![n.., n..]).dot(gain) - g.slice(s![n.., ..n]);
-        check::result(
-            "the improved gain",
-            gain - gradient * (2.0 * self.step_size),
-        )
+        check::result("the improved gain", gain - gradient * (2.0 * self.step_size))
     }
 }
 
@@ -101,9 +89,7 @@ impl ProjectedGreedy {
     /// # Errors
     /// `floor` must be finite and not negative.
     pub fn new(floor: f64) -> Result<Self> {
-        Ok(Self {
-            floor: check::non_negative("floor", floor)?,
-        })
+        Ok(Self { floor: check::non_negative("floor", floor)? })
     }
 }
 

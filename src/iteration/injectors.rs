@@ -38,10 +38,7 @@ impl RandomError {
     /// # Errors
     /// `bound` must be finite and not negative.
     pub fn frobenius(bound: f64, seed: u64) -> Result<Self> {
-        Ok(Self {
-            norm: |matrix| Ok(dense::norm(matrix)),
-            ..Self::spectral(bound, seed)?
-        })
+        Ok(Self { norm: |matrix| Ok(dense::norm(matrix)), ..Self::spectral(bound, seed)? })
     }
 
     /// Errors with ‖ΔG‖₂ = `bound`, the norm that [`IssCertificate`](crate::IssCertificate) uses.
@@ -50,11 +47,7 @@ impl RandomError {
     /// `bound` must be finite and not negative.
     pub fn spectral(bound: f64, seed: u64) -> Result<Self> {
         let bound = check::non_negative("bound", bound)?;
-        Ok(Self {
-            bound,
-            norm: spectral_norm,
-            normals: Normals::new(seed, Stream::Disturbance),
-        })
+        Ok(Self { bound, norm: spectral_norm, normals: Normals::new(seed, Stream::Disturbance) })
     }
 }
 
@@ -78,9 +71,7 @@ impl ConstantError {
     /// It must be finite, and symmetric up to rounding.
     pub fn new(disturbance: &ArrayRef2<f64>) -> Result<Self> {
         check::symmetric("disturbance", disturbance, disturbance.nrows())?;
-        Ok(Self {
-            disturbance: symmetrized(disturbance),
-        })
+        Ok(Self { disturbance: symmetrized(disturbance) })
     }
 }
 
@@ -105,12 +96,7 @@ impl<J: ErrorInjector> VanishingError<J> {
     pub fn new(source: J, rate: f64) -> Result<Self> {
         Ok(Self {
             source,
-            rate: check::number(
-                "rate",
-                rate,
-                (0.0..1.0).contains(&rate),
-                "at least 0 and below 1",
-            )?,
+            rate: check::number("rate", rate, (0.0..1.0).contains(&rate), "at least 0 and below 1")?,
         })
     }
 }

@@ -29,9 +29,7 @@ impl LstdqEvaluator {
     /// [`Error::NotExcited`] if Φ is singular. The sizes must match, and `c` must be finite.
     pub fn new(moments: &Moments, cost: &Cost, c: &ArrayRef2<f64>) -> Result<Self> {
         check::matrix("C", c, (moments.state_dim(), c.ncols()))?;
-        Ok(Self {
-            fitted: FittedTheta::new(moments, cost, || Regression::homogeneous(moments, c))?,
-        })
+        Ok(Self { fitted: FittedTheta::new(moments, cost, || Regression::homogeneous(moments, c))? })
     }
 }
 
@@ -41,15 +39,8 @@ impl PolicyEvaluator for LstdqEvaluator {
         let (fitted, (m, n)) = (&self.fitted, self.fitted.regression.gain_shape);
         let policy = fitted.whiten(gain)?;
         let mut equations = Array2::eye(triangle(n));
-        for (mut column, image) in equations
-            .columns_mut()
-            .into_iter()
-            .zip(fitted.regression.map.columns())
-        {
-            column.scaled_add(
-                -fitted.discount,
-                &pack(&along(&unpack(&image, n + m), &policy)),
-            );
+        for (mut column, image) in equations.columns_mut().into_iter().zip(fitted.regression.map.columns()) {
+            column.scaled_add(-fitted.discount, &pack(&along(&unpack(&image, n + m), &policy)));
         }
         let stage = pack(&along(&fitted.weight, &policy)).insert_axis(Axis(1));
         let packed = dense::solve(&equations, &stage).ok_or_else(|| Error::NoUniqueSolution {

@@ -22,9 +22,7 @@ impl ExactEvaluator {
     /// # Errors
     /// Their sizes must match.
     pub fn new(system: &LinearSystem, cost: &Cost) -> Result<Self> {
-        Ok(Self {
-            problem: Problem::new(system, cost)?,
-        })
+        Ok(Self { problem: Problem::new(system, cost)? })
     }
 }
 
@@ -52,10 +50,7 @@ impl SweepEvaluator {
     /// # Errors
     /// The sizes must match, and `sweeps` must be from 1 to 10⁶.
     pub fn new(system: &LinearSystem, cost: &Cost, sweeps: usize) -> Result<Self> {
-        Ok(Self {
-            problem: Problem::new(system, cost)?,
-            sweeps: check::count("sweeps", sweeps, MAX_SWEEPS)?,
-        })
+        Ok(Self { problem: Problem::new(system, cost)?, sweeps: check::count("sweeps", sweeps, MAX_SWEEPS)? })
     }
 }
 

@@ -21,8 +21,7 @@ pub(crate) fn sweep_from_zero(
     let mut theta = theta_of(&value);
     for sweep in 0..sweeps {
         value = along(&theta, gain);
-        theta =
-            check::result("Θ", theta_of(&value)).map_err(|_| Error::SweepsDiverged { sweep })?;
+        theta = check::result("Θ", theta_of(&value)).map_err(|_| Error::SweepsDiverged { sweep })?;
     }
     Ok((value, theta))
 }
@@ -47,11 +46,7 @@ impl FittedTheta {
 
     fn with_weight(regression: Regression, weight: &Array2<f64>, discount: f64) -> Result<Self> {
         let weight = check::result("the cost of the data", regression.whiten.form(weight))?;
-        Ok(Self {
-            regression,
-            weight,
-            discount,
-        })
+        Ok(Self { regression, weight, discount })
     }
 
     pub(super) fn at(&self, value: &ArrayRef2<f64>) -> Array2<f64> {
@@ -61,10 +56,7 @@ impl FittedTheta {
     /// A user's gain, checked and whitened.
     pub(super) fn whiten(&self, gain: &ArrayRef2<f64>) -> Result<Array2<f64>> {
         check::matrix("gain", gain, self.regression.gain_shape)?;
-        check::result(
-            "the gain in the data's units",
-            self.regression.whiten.gain(gain),
-        )
+        check::result("the gain in the data's units", self.regression.whiten.gain(gain))
     }
 
     /// The evaluation of a user's gain from a whitened P and Θ.
@@ -124,30 +116,21 @@ impl OptimisticEvaluator {
     /// # Errors
     /// As for [`new`](Self::new); the moments must have costs, and `discount` must lie in (0, 1].
     pub fn from_measured_costs(moments: &Moments, discount: f64, sweeps: usize) -> Result<Self> {
-        let (discount, sweeps) = (
-            check::fraction("discount", discount)?,
-            check::count("sweeps", sweeps, MAX_SWEEPS)?,
-        );
+        let (discount, sweeps) =
+            (check::fraction("discount", discount)?, check::count("sweeps", sweeps, MAX_SWEEPS)?);
         let mut regression = Regression::affine(moments, Origin::Zero)?;
         let weight = regression
             .measured_weight
             .take()
             .ok_or_else(|| Error::invalid("moments", "they have no measured costs"))?;
-        Ok(Self {
-            fitted: FittedTheta::with_weight(regression, &weight, discount)?,
-            sweeps,
-        })
+        Ok(Self { fitted: FittedTheta::with_weight(regression, &weight, discount)?, sweeps })
     }
 }
 
 impl PolicyEvaluator for OptimisticEvaluator {
     fn evaluate(&mut self, gain: &ArrayRef2<f64>) -> Result<Evaluation> {
-        let (value, theta) = sweep_from_zero(&self.fitted.whiten(gain)?, self.sweeps, |value| {
-            self.fitted.at(value)
-        })?;
-        Ok(self
-            .fitted
-            .restore(gain, &value, &theta)?
-            .after_sweeps(self.sweeps))
+        let (value, theta) =
+            sweep_from_zero(&self.fitted.whiten(gain)?, self.sweeps, |value| self.fitted.at(value))?;
+        Ok(self.fitted.restore(gain, &value, &theta)?.after_sweeps(self.sweeps))
     }
 }

@@ -36,8 +36,7 @@ impl Run {
 
     /// The final gain: the last one evaluated after convergence, and otherwise its improvement.
     pub fn gain(&self) -> &Array2<f64> {
-        self.evaluation()
-            .map_or(self.last.next_gain(), Evaluation::gain)
+        self.evaluation().map_or(self.last.next_gain(), Evaluation::gain)
     }
 
     /// The evaluation of [`gain`](Self::gain), or `None` if that gain was not itself evaluated.
@@ -70,36 +69,21 @@ impl<E: PolicyEvaluator, I: PolicyImprover, J: ErrorInjector> PolicyIteration<E,
     /// assert_eq!(run.stop_reason(), StopReason::Converged);
     /// # Ok::<(), lqr_pi::Error>(())
     /// ```
-    pub fn run(
-        self,
-        first_gain: &ArrayRef2<f64>,
-        tolerance: f64,
-        max_iterations: usize,
-    ) -> Result<Run> {
+    pub fn run(self, first_gain: &ArrayRef2<f64>, tolerance: f64, max_iterations: usize) -> Result<Run> {
         check::non_negative("tolerance", tolerance)?;
         check::count("max_iterations", max_iterations, usize::MAX)?;
         let mut steps = self.steps(first_gain);
         let mut next = || steps.next().expect("steps end only after an error");
         let mut last = next()?;
         // A state whose value falls to zero is measured against the rounding of where it began.
-        let floor = last
-            .evaluation()
-            .value()
-            .diag()
-            .mapv(|x| f64::EPSILON * x.abs());
+        let floor = last.evaluation().value().diag().mapv(|x| f64::EPSILON * x.abs());
         for _ in 1..max_iterations {
             let previous = std::mem::replace(&mut last, next()?);
             if has_settled(&previous, &last, &floor, tolerance) {
-                return Ok(Run {
-                    last,
-                    reason: StopReason::Converged,
-                });
+                return Ok(Run { last, reason: StopReason::Converged });
             }
         }
-        Ok(Run {
-            last,
-            reason: StopReason::IterationLimit,
-        })
+        Ok(Run { last, reason: StopReason::IterationLimit })
     }
 }
 
@@ -109,10 +93,6 @@ fn has_settled(previous: &Step, step: &Step, floor: &Array1<f64>, tolerance: f64
     let input = |i: usize| now.g()[(n + i, n + i)].abs().sqrt();
     let value_change = now.value() - previous.evaluation().value();
     let gain_change = step.next_gain() - now.gain();
-    value_change
-        .indexed_iter()
-        .all(|((i, j), change)| change.abs() <= tolerance * state(i) * state(j))
-        && gain_change
-            .indexed_iter()
-            .all(|((i, j), change)| change.abs() * input(i) <= tolerance * state(j))
+    value_change.indexed_iter().all(|((i, j), change)| change.abs() <= tolerance * state(i) * state(j))
+        && gain_change.indexed_iter().all(|((i, j), change)| change.abs() * input(i) <= tolerance * state(j))
 }

@@ -32,20 +32,14 @@ impl Anderson {
             && norm(&step) > 2.0 * norm(&last.residual)
         {
             let retreat = last.plain.clone();
-            *self = Self {
-                pause: PAUSE,
-                ..Self::default()
-            };
+            *self = Self { pause: PAUSE, ..Self::default() };
             return retreat;
         }
         let plain = value + &step;
         if self.history.len() > MEMORY {
             self.history.pop_front();
         }
-        self.history.push_back(Point {
-            residual: step.clone(),
-            plain: plain.clone(),
-        });
+        self.history.push_back(Point { residual: step.clone(), plain: plain.clone() });
         if self.pause > 0 {
             self.pause -= 1;
             return plain;
@@ -72,18 +66,11 @@ impl Anderson {
         }
         let mut gram = changes.dot(&changes.t());
         gram.diag_mut().mapv_inplace(|x| x * (1.0 + 1e-12));
-        let weights = dense::solve(
-            &gram,
-            &changes
-                .dot(&newest.residual.flatten())
-                .insert_axis(ndarray::Axis(1)),
-        )?;
+        let weights =
+            dense::solve(&gram, &changes.dot(&newest.residual.flatten()).insert_axis(ndarray::Axis(1)))?;
         let mut leap = newest.plain.clone();
         for (k, weight) in weights.iter().enumerate() {
-            leap.scaled_add(
-                -weight,
-                &(&self.history[k + 1].plain - &self.history[k].plain),
-            );
+            leap.scaled_add(-weight, &(&self.history[k + 1].plain - &self.history[k].plain));
         }
         Some(leap)
     }

@@ -60,9 +60,7 @@ impl Jackknife {
     /// # Errors
     /// As for [`assess`](Self::assess).
     pub fn learn(&self, data: &Transitions, cost: &Cost) -> Result<Confidence> {
-        self.assess(data, |data| {
-            Ok(learn(&Moments::from_transitions(data)?, cost)?.gain)
-        })
+        self.assess(data, |data| Ok(learn(&Moments::from_transitions(data)?, cost)?.gain))
     }
 
     /// The gain of [`identify`] and [`dlqr`], with its confidence.
@@ -70,9 +68,7 @@ impl Jackknife {
     /// # Errors
     /// As for [`assess`](Self::assess).
     pub fn identify(&self, data: &Transitions, cost: &Cost) -> Result<Confidence> {
-        self.assess(data, |data| {
-            Ok(dlqr(identify(data)?.system(), cost)?.gain().clone())
-        })
+        self.assess(data, |data| Ok(dlqr(identify(data)?.system(), cost)?.gain().clone()))
     }
 
     /// The gain of any method, with its confidence.
@@ -88,11 +84,7 @@ impl Jackknife {
         let (blocks, rows) = (self.blocks, data.rows());
         let mut fit = |data: &Transitions| -> Result<_> {
             let gain = method(data)?;
-            check::matrix(
-                "the method's gain",
-                &gain,
-                (data.input_dim(), data.state_dim()),
-            )?;
+            check::matrix("the method's gain", &gain, (data.input_dim(), data.state_dim()))?;
             Ok((gain, identify(data)?))
         };
         let (gain, model) = fit(data)?;
@@ -113,10 +105,7 @@ impl Jackknife {
             let (refitted, model) = fit(&Transitions::from_episodes(&kept)?).map_err(|cause| {
                 Error::invalid(
                     "data",
-                    format!(
-                        "the gain hangs on rows {start} to {}, since without them {cause}",
-                        end - 1
-                    ),
+                    format!("the gain hangs on rows {start} to {}, since without them {cause}", end - 1),
                 )
             })?;
             gains.push(refitted);
@@ -124,9 +113,7 @@ impl Jackknife {
         }
         let variances = deviations(gains)
             .iter()
-            .fold(Array2::<f64>::zeros(gain.dim()), |sum, deviation| {
-                sum + deviation.pow2()
-            });
+            .fold(Array2::<f64>::zeros(gain.dim()), |sum, deviation| sum + deviation.pow2());
         Ok(Confidence {
             standard_errors: check::result("the standard errors", variances.sqrt())?,
             risk: risk(&model.system().closed_loop(&gain)?, &deviations(loops))?,
@@ -139,16 +126,8 @@ impl Jackknife {
 /// Deviations from the mean, scaled so that their squares sum to the jackknife variance.
 fn deviations(refits: Vec<Array2<f64>>) -> Vec<Array2<f64>> {
     let count = refits.len() as f64;
-    let mean = refits
-        .iter()
-        .fold(Array2::<f64>::zeros(refits[0].dim()), |sum, refit| {
-            sum + refit
-        })
-        / count;
-    refits
-        .into_iter()
-        .map(|refit| (refit - &mean) * ((count - 1.0) / count).sqrt())
-        .collect()
+    let mean = refits.iter().fold(Array2::<f64>::zeros(refits[0].dim()), |sum, refit| sum + refit) / count;
+    refits.into_iter().map(|refit| (refit - &mean) * ((count - 1.0) / count).sqrt()).collect()
 }
 
 /// The share of unstable closed loops, among those drawn with the jackknife's covariance.
@@ -156,9 +135,7 @@ fn risk(closed_loop: &Array2<f64>, deviations: &[Array2<f64>]) -> Result<f64> {
     let (mut normals, mut unstable) = (Normals::new(0, Stream::Confidence), 0);
     for _ in 0..DRAWS {
         let mut drawn = closed_loop.clone();
-        deviations
-            .iter()
-            .for_each(|deviation| drawn.scaled_add(normals.draw(), deviation));
+        deviations.iter().for_each(|deviation| drawn.scaled_add(normals.draw(), deviation));
         unstable += u32::from(spectral_radius(&drawn)? >= 1.0);
     }
     Ok(f64::from(unstable) / f64::from(DRAWS))
@@ -190,16 +167,8 @@ impl Confidence {
     /// # Errors
     /// `level` must lie strictly between 0 and 1.
     pub fn margins(&self, level: f64) -> Result<Array2<f64>> {
-        check::number(
-            "level",
-            level,
-            level > 0.0 && level < 1.0,
-            "above 0 and below 1",
-        )?;
-        check::result(
-            "the margins",
-            &self.standard_errors * two_sided_quantile(self.blocks - 1, level),
-        )
+        check::number("level", level, level > 0.0 && level < 1.0, "above 0 and below 1")?;
+        check::result("the margins", &self.standard_errors * two_sided_quantile(self.blocks - 1, level))
     }
 
     /// The estimated probability that the gain does not stabilize the plant, whatever the discount.

@@ -83,9 +83,8 @@ pub fn identify(data: &Transitions) -> Result<IdentifiedModel> {
     check_rows(rows as u64, size + 2)?;
     // Sums of differences from the first row, so that a constant column centres to exactly zero.
     let first = table(&data.part(0..1)).remove_axis(Axis(0));
-    let shift = blocks(data).fold(Array1::<f64>::zeros(size + n), |sum, block| {
-        sum + (block - &first).sum_axis(Axis(0))
-    });
+    let shift = blocks(data)
+        .fold(Array1::<f64>::zeros(size + n), |sum, block| sum + (block - &first).sum_axis(Axis(0)));
     let mean = first + shift / rows as f64;
 
     let mut triangle = Array2::zeros((size + n, size + n));
@@ -93,18 +92,10 @@ pub fn identify(data: &Transitions) -> Result<IdentifiedModel> {
         triangle = dense::qr_triangle(&concatenate![Axis(0), triangle, block - &mean])?;
     }
     let regressors = triangle.slice(s![..size, ..size]).reversed_axes();
-    check_columns(
-        &mean.slice(s![..size]),
-        &(&regressors / (rows as f64).sqrt()),
-        n,
-    )?;
+    check_columns(&mean.slice(s![..size]), &(&regressors / (rows as f64).sqrt()), n)?;
     let slopes = check::result(
         "the model",
-        dense::solve_lower(
-            &regressors,
-            true,
-            triangle.slice(s![..size, size..]).to_owned(),
-        ),
+        dense::solve_lower(&regressors, true, triangle.slice(s![..size, size..]).to_owned()),
     )?;
 
     let unexplained = triangle.slice(s![size.., size..]);
@@ -117,10 +108,7 @@ pub fn identify(data: &Transitions) -> Result<IdentifiedModel> {
     let noise = &unexplained.t() / ((rows - size - 1) as f64).sqrt();
     Ok(IdentifiedModel {
         system: LinearSystem::new(&a, &slopes.slice(s![n.., ..]).t())?.with_noise(&noise)?,
-        offset: check::result(
-            "the offset",
-            &mean.slice(s![size..]) - mean.slice(s![..size]).dot(&slopes),
-        )?,
+        offset: check::result("the offset", &mean.slice(s![size..]) - mean.slice(s![..size]).dot(&slopes))?,
         state_mean: mean.slice(s![..n]).to_owned(),
         input_mean: mean.slice(s![n..size]).to_owned(),
         // The residuals of an exact fit are rounding, whose correlation means nothing.
@@ -132,12 +120,7 @@ pub fn identify(data: &Transitions) -> Result<IdentifiedModel> {
 
 /// Rows of [x, u, x⁺ − x].
 fn table(data: &Transitions) -> Array2<f64> {
-    concatenate![
-        Axis(1),
-        data.states().view(),
-        data.inputs().view(),
-        data.next_states() - data.states()
-    ]
+    concatenate![Axis(1), data.states().view(), data.inputs().view(), data.next_states() - data.states()]
 }
 
 fn blocks(data: &Transitions) -> impl Iterator<Item = Array2<f64>> {
@@ -148,22 +131,13 @@ fn blocks(data: &Transitions) -> impl Iterator<Item = Array2<f64>> {
         .map(move |start| table(&data.part(start..data.rows().min(start + height))))
 }
 
-fn autocorrelation(
-    data: &Transitions,
-    mean: &Array1<f64>,
-    slopes: &Array2<f64>,
-) -> Option<Array1<f64>> {
+fn autocorrelation(data: &Transitions, mean: &Array1<f64>, slopes: &Array2<f64>) -> Option<Array1<f64>> {
     let (size, n) = slopes.dim();
-    let (mut lagged, mut squares, mut previous) = (
-        Array1::<f64>::zeros(n),
-        Array1::<f64>::zeros(n),
-        Array1::<f64>::zeros(n),
-    );
+    let (mut lagged, mut squares, mut previous) =
+        (Array1::<f64>::zeros(n), Array1::<f64>::zeros(n), Array1::<f64>::zeros(n));
     let (mut row, mut adjacent) = (0, false);
     for block in blocks(data).map(|block| block - mean) {
-        for residual in
-            (&block.slice(s![.., size..]) - block.slice(s![.., ..size]).dot(slopes)).rows()
-        {
+        for residual in (&block.slice(s![.., size..]) - block.slice(s![.., ..size]).dot(slopes)).rows() {
             if row > 0 && data.states().row(row) == data.next_states().row(row - 1) {
                 adjacent = true;
                 for j in 0..n {

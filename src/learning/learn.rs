@@ -48,12 +48,7 @@ pub struct Learner {
 
 impl Default for Learner {
     fn default() -> Self {
-        Self {
-            tolerance: 1e-10,
-            max_sweeps: 50_000,
-            damping: 0.5,
-            accelerate: true,
-        }
+        Self { tolerance: 1e-10, max_sweeps: 50_000, damping: 0.5, accelerate: true }
     }
 }
 
@@ -100,21 +95,11 @@ impl Learner {
             last: None,
             count: 0,
         };
-        let run = PolicyIteration::new(sweeps).run(
-            &Array2::zeros((moments.input_dim(), n)),
-            self.tolerance,
-            cap,
-        );
-        let run = run.map_err(|error| {
-            if let Error::Iteration { cause, .. } = error {
-                *cause
-            } else {
-                error
-            }
-        })?;
-        let evaluation = run
-            .evaluation()
-            .ok_or(Error::NotConverged { iterations: cap })?;
+        let run =
+            PolicyIteration::new(sweeps).run(&Array2::zeros((moments.input_dim(), n)), self.tolerance, cap);
+        let run =
+            run.map_err(|error| if let Error::Iteration { cause, .. } = error { *cause } else { error })?;
+        let evaluation = run.evaluation().ok_or(Error::NotConverged { iterations: cap })?;
         let mean = moments.settled().spreads().0.mean;
         Ok(LearnedGain {
             gain: check::result("the gain", guard.restore().gain(evaluation.gain()))?,

@@ -7,11 +7,7 @@ pub(crate) fn last_true(low: f64, high: f64, holds: impl Fn(f64) -> bool) -> f64
     let (mut low, mut high) = (low.to_bits(), high.to_bits());
     while high - low > 1 {
         let middle = low.midpoint(high);
-        if holds(f64::from_bits(middle)) {
-            low = middle
-        } else {
-            high = middle
-        }
+        if holds(f64::from_bits(middle)) { low = middle } else { high = middle }
     }
     f64::from_bits(low)
 }

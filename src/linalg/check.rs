@@ -16,15 +16,7 @@ pub const MAX_ENTRIES: usize = 1 << 28;
 const ROUNDING: f64 = 1e-10;
 
 pub(crate) fn at_most(argument: &'static str, size: usize, limit: usize) -> Result<()> {
-    if size <= limit {
-        Ok(())
-    } else {
-        Err(Error::TooLarge {
-            argument,
-            size,
-            limit,
-        })
-    }
+    if size <= limit { Ok(()) } else { Err(Error::TooLarge { argument, size, limit }) }
 }
 
 pub(crate) fn entries(argument: &'static str, rows: usize, columns: usize) -> Result<()> {
@@ -39,20 +31,8 @@ pub(crate) fn dimension(argument: &'static str, size: usize) -> Result<usize> {
 }
 
 #[inline]
-pub(crate) fn shape(
-    argument: &'static str,
-    found: (usize, usize),
-    expected: (usize, usize),
-) -> Result<()> {
-    if found == expected {
-        Ok(())
-    } else {
-        Err(Error::Shape {
-            argument,
-            expected,
-            found,
-        })
-    }
+pub(crate) fn shape(argument: &'static str, found: (usize, usize), expected: (usize, usize)) -> Result<()> {
+    if found == expected { Ok(()) } else { Err(Error::Shape { argument, expected, found }) }
 }
 
 pub(crate) fn finite(argument: &'static str, matrix: &ArrayRef2<f64>) -> Result<()> {
@@ -61,11 +41,7 @@ pub(crate) fn finite(argument: &'static str, matrix: &ArrayRef2<f64>) -> Result<
     }
     let first = matrix.indexed_iter().find(|(_, x)| !x.is_finite());
     let (row, column) = first.map_or((0, 0), |(at, _)| at);
-    Err(Error::NotFinite {
-        argument,
-        row,
-        column,
-    })
+    Err(Error::NotFinite { argument, row, column })
 }
 
 /// A finite matrix of a known shape.
@@ -99,11 +75,7 @@ pub(crate) fn pair(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Result<(usize, usi
 }
 
 /// A finite matrix that is symmetric up to rounding.
-pub(crate) fn symmetric(
-    argument: &'static str,
-    weight: &ArrayRef2<f64>,
-    size: usize,
-) -> Result<()> {
+pub(crate) fn symmetric(argument: &'static str, weight: &ArrayRef2<f64>, size: usize) -> Result<()> {
     matrix(argument, weight, (size, size))?;
     let mut floor = None;
     for row in 0..size {
@@ -115,11 +87,7 @@ pub(crate) fn symmetric(
             let diagonal = weight[(row, row)].abs().sqrt() * weight[(column, column)].abs().sqrt();
             let floor = *floor.get_or_insert_with(|| rounding_floor(weight));
             if (upper - lower).abs() > ROUNDING * diagonal.max(upper.abs()) + floor {
-                return Err(Error::NotSymmetric {
-                    argument,
-                    row,
-                    column,
-                });
+                return Err(Error::NotSymmetric { argument, row, column });
             }
         }
     }
@@ -145,27 +113,12 @@ pub(crate) fn semidefinite(
     let shifted = Array2::from_shape_fn(weight.dim(), |(i, j)| {
         weight[(i, j)] / scales[i] / scales[j] + f64::from(i == j)
     });
-    dense::cholesky(&shifted, 0.0)
-        .map(|_| weight)
-        .map_err(|_| Error::NotSemidefinite { argument })
+    dense::cholesky(&shifted, 0.0).map(|_| weight).map_err(|_| Error::NotSemidefinite { argument })
 }
 
 /// A number for which `holds` is true. NaN and infinity never pass.
-pub(crate) fn number(
-    argument: &'static str,
-    value: f64,
-    holds: bool,
-    expected: &'static str,
-) -> Result<f64> {
-    if holds && value.is_finite() {
-        Ok(value)
-    } else {
-        Err(Error::OutOfRange {
-            argument,
-            value,
-            expected,
-        })
-    }
+pub(crate) fn number(argument: &'static str, value: f64, holds: bool, expected: &'static str) -> Result<f64> {
+    if holds && value.is_finite() { Ok(value) } else { Err(Error::OutOfRange { argument, value, expected }) }
 }
 
 pub(crate) fn positive(argument: &'static str, value: f64) -> Result<f64> {
@@ -177,12 +130,7 @@ pub(crate) fn non_negative(argument: &'static str, value: f64) -> Result<f64> {
 }
 
 pub(crate) fn fraction(argument: &'static str, value: f64) -> Result<f64> {
-    number(
-        argument,
-        value,
-        value > 0.0 && value <= 1.0,
-        "above 0 and at most 1",
-    )
+    number(argument, value, value > 0.0 && value <= 1.0, "above 0 and at most 1")
 }
 
 /// A count from 1 to `limit`.
@@ -192,22 +140,11 @@ pub(crate) fn count(argument: &'static str, value: usize, limit: usize) -> Resul
 }
 
 /// Passes a result on if it is finite.
-pub(crate) fn result<D: Dimension>(
-    quantity: &'static str,
-    array: Array<f64, D>,
-) -> Result<Array<f64, D>> {
-    if array.fold(true, |all, x| all & x.is_finite()) {
-        Ok(array)
-    } else {
-        Err(Error::Overflow { quantity })
-    }
+pub(crate) fn result<D: Dimension>(quantity: &'static str, array: Array<f64, D>) -> Result<Array<f64, D>> {
+    if array.fold(true, |all, x| all & x.is_finite()) { Ok(array) } else { Err(Error::Overflow { quantity }) }
 }
 
 /// Passes a result on if it is finite.
 pub(crate) fn scalar_result(quantity: &'static str, value: f64) -> Result<f64> {
-    if value.is_finite() {
-        Ok(value)
-    } else {
-        Err(Error::Overflow { quantity })
-    }
+    if value.is_finite() { Ok(value) } else { Err(Error::Overflow { quantity }) }
 }

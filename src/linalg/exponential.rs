@@ -33,9 +33,7 @@ pub fn expm(a: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     let mut step = Matrix::from_array(&similar(a, &scales));
     let squarings = (8.0 * step.norm()).log2().ceil();
     if squarings > MAX_SQUARINGS || squarings.is_nan() {
-        return Err(Error::IllConditioned {
-            problem: "the exponential of A",
-        });
+        return Err(Error::IllConditioned { problem: "the exponential of A" });
     }
     let squarings = squarings.max(0.0) as i32;
     step.scale(0.5_f64.powi(squarings));
@@ -55,8 +53,5 @@ pub fn expm(a: &ArrayRef2<f64>) -> Result<Array2<f64>> {
         sum.normalize();
     }
     let reciprocals: Vec<f64> = scales.iter().map(|scale| scale.recip()).collect();
-    check::result(
-        "the exponential of A",
-        similar(&sum.rounded().to_array(), &reciprocals),
-    )
+    check::result("the exponential of A", similar(&sum.rounded().to_array(), &reciprocals))
 }

@@ -37,8 +37,7 @@ pub fn symmetric_kron(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Result<Array2<f
     check::matrix("B", b, a.dim())?;
     let shape = (triangle(a.nrows()), triangle(a.ncols()));
     check::entries("A ⊗ₛ B", shape.0, shape.1)?;
-    let (rows, columns): (Vec<_>, Vec<_>) =
-        (pairs(a.nrows()).collect(), pairs(a.ncols()).collect());
+    let (rows, columns): (Vec<_>, Vec<_>) = (pairs(a.nrows()).collect(), pairs(a.ncols()).collect());
     let product = Array2::from_shape_fn(shape, |(row, column)| {
         let ((i, j), (k, l)) = (rows[row], columns[column]);
         let term = |k, l| a[(i, k)] * b[(j, l)] + b[(i, k)] * a[(j, l)];

@@ -30,9 +30,7 @@ pub use exponential::expm;
 pub use kronecker::{duplication_matrix, kron, symmetric_kron};
 pub use lyapunov::{LyapunovSolution, solve_lyapunov, solve_lyapunov_with_report};
 pub use report::{Method, Report};
-pub use riccati::{
-    RiccatiSolution, RiccatiSolver, solve_dare, solve_dare_cross, solve_dare_with_report,
-};
+pub use riccati::{RiccatiSolution, RiccatiSolver, solve_dare, solve_dare_cross, solve_dare_with_report};
 pub use spectrum::spectral_radius;
 pub use vectorize::{quadratic_features, smat, svec, unvec, vec};
 

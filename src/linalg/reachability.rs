@@ -16,10 +16,7 @@ pub(crate) fn unstabilizable_mode(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Res
     let pair = Pair::new(a, b)?;
     for mode in pair.unreachable_modes()?.into_iter().take(SUSPECTS) {
         // Rounding may have moved a sensitive eigenvalue off the circle, so test the circle itself.
-        let (modulus, on_circle) = (
-            mode.eigenvalue.norm(),
-            Complex64::cis(mode.eigenvalue.arg()),
-        );
+        let (modulus, on_circle) = (mode.eigenvalue.norm(), Complex64::cis(mode.eigenvalue.arg()));
         if modulus >= 1.0
             || (modulus >= 1.0 - 1e-7 && pair.hautus(on_circle / pair.size)?.0 <= pair.tolerance)
         {
@@ -55,13 +52,7 @@ impl Pair {
         let size = power_of_two(dense::largest(&a));
         a /= size;
         let tolerance = 32.0 * a.nrows() as f64 * f64::EPSILON * dense::norm(&a).max(1.0);
-        Ok(Self {
-            a,
-            b,
-            size,
-            reach,
-            tolerance,
-        })
+        Ok(Self { a, b, size, reach, tolerance })
     }
 
     /// The unreachable modes, largest first.
@@ -77,9 +68,8 @@ impl Pair {
             .mapv(Complex64::from)
             .dot(&vectors)
             .map_axis(Axis(0), |pull| dense::largest(&pull.mapv(Complex64::norm)));
-        let mut suspects: Vec<usize> = (0..values.len())
-            .filter(|&k| pulls[k] <= 1e-5 && values[k].im >= 0.0)
-            .collect();
+        let mut suspects: Vec<usize> =
+            (0..values.len()).filter(|&k| pulls[k] <= 1e-5 && values[k].im >= 0.0).collect();
         suspects.sort_by(|&j, &k| values[k].norm().total_cmp(&values[j].norm()));
         for k in suspects.into_iter().take(SUSPECTS) {
             let mut value = values[k];
@@ -90,12 +80,7 @@ impl Pair {
                     break;
                 }
                 // Newton's step towards a zero of the singular value, for a sensitive eigenvalue.
-                let step = distance
-                    / left
-                        .iter()
-                        .zip(&right)
-                        .map(|(u, v)| u.conj() * v)
-                        .sum::<Complex64>();
+                let step = distance / left.iter().zip(&right).map(|(u, v)| u.conj() * v).sum::<Complex64>();
                 if step.norm() <= 1e-3 {
                     value += step
                 } else {
@@ -110,26 +95,16 @@ impl Pair {
     /// The smallest singular value of [A − zI, B], with its vectors.
     fn hautus(&self, z: Complex64) -> Result<(f64, Array1<Complex64>, Array1<Complex64>)> {
         let joined = concatenate![Axis(1), self.a, self.b];
-        dense::smallest_singular(
-            &joined,
-            z,
-            &Array2::from_shape_fn(joined.dim(), |(i, j)| f64::from(i == j)),
-        )
+        dense::smallest_singular(&joined, z, &Array2::from_shape_fn(joined.dim(), |(i, j)| f64::from(i == j)))
     }
 
     /// Each stair turns the directions that the last one reaches to the front of those still left.
     fn staircase(&self) -> Result<Vec<Mode>> {
-        let (mut rest, mut stair, mut basis) = (
-            self.a.clone(),
-            self.b.clone(),
-            Array2::<f64>::eye(self.a.nrows()),
-        );
+        let (mut rest, mut stair, mut basis) =
+            (self.a.clone(), self.b.clone(), Array2::<f64>::eye(self.a.nrows()));
         while !rest.is_empty() {
             let (values, vectors) = dense::left_singular(&stair)?;
-            let rank = values
-                .iter()
-                .filter(|&&value| value > self.tolerance)
-                .count();
+            let rank = values.iter().filter(|&&value| value > self.tolerance).count();
             if rank == 0 {
                 let (values, vectors) = dense::eig(&rest.t())?;
                 let vectors = basis.mapv(Complex64::from).dot(&vectors);
@@ -153,20 +128,14 @@ impl Pair {
         let most = dense::largest(&shares);
         Mode {
             eigenvalue: value * self.size,
-            states: (0..left.len())
-                .filter(|&i| shares[i] >= most / 2.0)
-                .collect(),
+            states: (0..left.len()).filter(|&i| shares[i] >= most / 2.0).collect(),
         }
     }
 }
 
 /// HᵀAH for the Householder reflections H that turn the orthonormal `directions` into the leading
 /// axes. `basis` becomes basis · H.
-fn reflect(
-    mut directions: Array2<f64>,
-    mut a: Array2<f64>,
-    basis: &mut Array2<f64>,
-) -> Array2<f64> {
+fn reflect(mut directions: Array2<f64>, mut a: Array2<f64>, basis: &mut Array2<f64>) -> Array2<f64> {
     for k in 0..directions.ncols() {
         let mut normal = directions.column(k).to_owned();
         normal.slice_mut(s![..k]).fill(0.0);
@@ -196,10 +165,8 @@ pub(crate) fn reach(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Result<Vec<f64>> 
     for _ in 0..n {
         let mut changed = false;
         for i in 0..n {
-            let best = (0..n)
-                .filter(|&j| j != i)
-                .map(|j| a[(i, j)].abs() / growth * reach[j])
-                .fold(0.0, f64::max);
+            let best =
+                (0..n).filter(|&j| j != i).map(|j| a[(i, j)].abs() / growth * reach[j]).fold(0.0, f64::max);
             if best > 2.0 * reach[i] {
                 (reach[i], changed) = (best, true);
             }
@@ -211,9 +178,7 @@ pub(crate) fn reach(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Result<Vec<f64>> 
     // A state that no path leads to gets units in which it does not swamp the states it feeds.
     let reached = reach.clone();
     for j in (0..n).filter(|&j| reached[j] == 0.0) {
-        let limits = (0..n)
-            .filter(|&i| reached[i] > 0.0)
-            .map(|i| growth * reached[i] / a[(i, j)].abs());
+        let limits = (0..n).filter(|&i| reached[i] > 0.0).map(|i| growth * reached[i] / a[(i, j)].abs());
         reach[j] = limits.fold(1.0, f64::min);
     }
     Ok(reach.into_iter().map(power_of_two).collect())

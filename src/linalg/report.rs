@@ -40,12 +40,7 @@ pub struct Report {
 impl Report {
     /// A report that awaits its residual. `error` leaves out the final rounding of P.
     pub(super) fn new(method: Method, refinements: usize, error: f64) -> Self {
-        Self {
-            method,
-            refinements,
-            error_estimate: error + f64::EPSILON / 2.0,
-            residual: 0.0,
-        }
+        Self { method, refinements, error_estimate: error + f64::EPSILON / 2.0, residual: 0.0 }
     }
 
     /// The algorithm.
@@ -74,12 +69,7 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            method,
-            refinements,
-            error_estimate,
-            residual,
-        } = self;
+        let Self { method, refinements, error_estimate, residual } = self;
         write!(
             f,
             "{method}; refinements {refinements}, error about {error_estimate:.1e}, residual {residual:.1e}"

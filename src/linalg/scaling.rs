@@ -53,16 +53,8 @@ impl Scaling {
     /// Scales from sizes, where a size of zero says nothing.
     pub(super) fn from_costs(costs: &[f64]) -> Self {
         let most = largest(costs);
-        let least = costs
-            .iter()
-            .fold(most, |least, &x| if x > 0.0 { least.min(x) } else { least });
-        Self::new(costs.len(), |j| {
-            if most <= ALIKE * least {
-                most
-            } else {
-                costs[j].max(least)
-            }
-        })
+        let least = costs.iter().fold(most, |least, &x| if x > 0.0 { least.min(x) } else { least });
+        Self::new(costs.len(), |j| if most <= ALIKE * least { most } else { costs[j].max(least) })
     }
 
     pub(super) fn factors(&self) -> &[f64] {
@@ -91,8 +83,7 @@ impl Scaling {
     /// The size of the quadratic form `change` relative to `value`, in the scaled units or in the
     /// caller's, whichever is worse. `weight` sets a floor, for a value that cancels to zero.
     pub(super) fn relative(&self, change: &Matrix, value: &Matrix, weight: &Matrix) -> f64 {
-        let size =
-            |norm: &dyn Fn(&Matrix) -> f64| ratio(norm(change), norm(value) + 1e-15 * norm(weight));
+        let size = |norm: &dyn Fn(&Matrix) -> f64| ratio(norm(change), norm(value) + 1e-15 * norm(weight));
         largest(&[size(&Matrix::norm), size(&|form| self.shaped_norm(form))])
     }
 
@@ -107,11 +98,7 @@ impl Scaling {
 
     /// The residual as [`Report::residual`](super::Report::residual) defines it.
     pub(super) fn residual(&self, residual: &Matrix, value: &Matrix, weight: &Matrix) -> f64 {
-        ratio(
-            self.shaped_norm(residual),
-            self.shaped_norm(value) + self.shaped_norm(weight),
-        )
-        .min(f64::MAX)
+        ratio(self.shaped_norm(residual), self.shaped_norm(value) + self.shaped_norm(weight)).min(f64::MAX)
     }
 
     /// The norm in the caller's units, over the largest factor squared so that it cannot overflow.
@@ -125,16 +112,10 @@ impl Scaling {
 
 /// A quotient of norms, for which 0 / 0 is 0.
 pub(super) fn ratio(numerator: f64, denominator: f64) -> f64 {
-    if numerator == 0.0 {
-        0.0
-    } else {
-        numerator / denominator
-    }
+    if numerator == 0.0 { 0.0 } else { numerator / denominator }
 }
 
 /// D⁻¹ · matrix · D.
 pub(super) fn similar(matrix: &ArrayRef2<f64>, scales: &[f64]) -> Array2<f64> {
-    Array2::from_shape_fn(matrix.dim(), |(i, j)| {
-        matrix[(i, j)] * (scales[j] / scales[i])
-    })
+    Array2::from_shape_fn(matrix.dim(), |(i, j)| matrix[(i, j)] * (scales[j] / scales[i]))
 }

@@ -7,9 +7,7 @@ use crate::error::Result;
 
 /// The symmetric part. It leaves a symmetric matrix exactly as it is.
 pub(crate) fn symmetrized(matrix: &ArrayRef2<f64>) -> Array2<f64> {
-    Array2::from_shape_fn(matrix.dim(), |(i, j)| {
-        matrix[(i, j)].midpoint(matrix[(j, i)])
-    })
+    Array2::from_shape_fn(matrix.dim(), |(i, j)| matrix[(i, j)].midpoint(matrix[(j, i)]))
 }
 
 /// outerᵀ · inner · outer, exactly symmetric.
@@ -18,25 +16,17 @@ pub(crate) fn congruence(inner: &ArrayRef2<f64>, outer: &ArrayRef2<f64>) -> Arra
 }
 
 /// The matrix with the same eigenvectors and `map` applied to each eigenvalue.
-pub(crate) fn map_spectrum(
-    matrix: &ArrayRef2<f64>,
-    map: impl Fn(f64) -> f64,
-) -> Result<Array2<f64>> {
+pub(crate) fn map_spectrum(matrix: &ArrayRef2<f64>, map: impl Fn(f64) -> f64) -> Result<Array2<f64>> {
     let (values, vectors) = dense::eigh(matrix)?;
-    Ok(symmetrized(
-        &(&vectors * &values.mapv(map)).dot(&vectors.t()),
-    ))
+    Ok(symmetrized(&(&vectors * &values.mapv(map)).dot(&vectors.t())))
 }
 
 /// A square C with C Cᵀ equal to a positive semidefinite matrix, accurate in any units.
 pub(crate) fn square_root(matrix: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     let scales = matrix.diag().mapv(|x| dense::power_of_two(x.abs().sqrt()));
-    let scaled = Array2::from_shape_fn(matrix.dim(), |(i, j)| {
-        matrix[(i, j)] / scales[i] / scales[j]
-    });
+    let scaled = Array2::from_shape_fn(matrix.dim(), |(i, j)| matrix[(i, j)] / scales[i] / scales[j]);
     let mut root = map_spectrum(&scaled, |value| value.max(0.0).sqrt())?;
-    root.indexed_iter_mut()
-        .for_each(|((i, _), x)| *x *= scales[i]);
+    root.indexed_iter_mut().for_each(|((i, _), x)| *x *= scales[i]);
     Ok(root)
 }
 
@@ -54,19 +44,13 @@ impl Metric {
     /// `None` unless the matrix is positive definite beyond rounding.
     pub(crate) fn new(matrix: &ArrayRef2<f64>) -> Option<Self> {
         let tolerance = 8.0 * matrix.nrows() as f64 * f64::EPSILON;
-        dense::cholesky(matrix, tolerance)
-            .ok()
-            .map(|lower| Self { lower })
+        dense::cholesky(matrix, tolerance).ok().map(|lower| Self { lower })
     }
 
     /// L⁻¹ · matrix · L⁻ᵀ, which has the eigenvalues of M⁻¹ · matrix.
     pub(crate) fn reduce(&self, matrix: &ArrayRef2<f64>) -> Array2<f64> {
         let half = dense::solve_lower(&self.lower, false, matrix.to_owned());
-        symmetrized(&dense::solve_lower(
-            &self.lower,
-            false,
-            half.reversed_axes(),
-        ))
+        symmetrized(&dense::solve_lower(&self.lower, false, half.reversed_axes()))
     }
 
     /// The ascending eigenvalues of M⁻¹ · matrix.
@@ -81,8 +65,6 @@ impl Metric {
 
     /// λmin(M), taken from M⁻¹ so that it keeps its digits in any units.
     pub(crate) fn smallest_eigenvalue(&self) -> Result<f64> {
-        Ok(self
-            .largest_ratio(&Array2::eye(self.lower.nrows()))?
-            .recip())
+        Ok(self.largest_ratio(&Array2::eye(self.lower.nrows()))?.recip())
     }
 }

@@ -38,9 +38,7 @@ pub(crate) fn pack(matrix: &ArrayRef2<f64>) -> Array1<f64> {
 
 /// [`smat`] without checks.
 pub(crate) fn unpack(vector: &ArrayRef1<f64>, size: usize) -> Array2<f64> {
-    Array2::from_shape_fn((size, size), |(i, j)| {
-        vector[position(size, i, j)] / weight((i, j))
-    })
+    Array2::from_shape_fn((size, size), |(i, j)| vector[position(size, i, j)] / weight((i, j)))
 }
 
 /// The upper triangle of a symmetric matrix, row by row, with off-diagonal entries times √2.
@@ -69,10 +67,7 @@ pub fn svec(matrix: &ArrayRef2<f64>) -> Result<Array1<f64>> {
 pub fn smat(vector: &ArrayRef1<f64>) -> Result<Array2<f64>> {
     let size = check::dimension("vector", vector.len().saturating_mul(2).isqrt())?;
     if triangle(size) != vector.len() {
-        return Err(Error::invalid(
-            "vector",
-            format!("its length {} is not n(n + 1)/2", vector.len()),
-        ));
+        return Err(Error::invalid("vector", format!("its length {} is not n(n + 1)/2", vector.len())));
     }
     check::vector("vector", vector, vector.len())?;
     Ok(unpack(vector, size))
@@ -92,14 +87,8 @@ pub fn vec(matrix: &ArrayRef2<f64>) -> Result<Array1<f64>> {
 /// # Errors
 /// The vector must be finite, with `rows × columns` entries.
 pub fn unvec(vector: &ArrayRef1<f64>, rows: usize, columns: usize) -> Result<Array2<f64>> {
-    check::vector(
-        "vector",
-        vector,
-        check::dimension("rows", rows)? * check::dimension("columns", columns)?,
-    )?;
-    Ok(Array2::from_shape_fn((rows, columns), |(i, j)| {
-        vector[j * rows + i]
-    }))
+    check::vector("vector", vector, check::dimension("rows", rows)? * check::dimension("columns", columns)?)?;
+    Ok(Array2::from_shape_fn((rows, columns), |(i, j)| vector[j * rows + i]))
 }
 
 /// The features svec(vvᵀ), whose inner product with svec(P) is vᵀPv.

@@ -32,16 +32,8 @@ impl Cost {
     /// # Errors
     /// Q and R must be square, finite, symmetric and positive semidefinite.
     pub fn new(q: &ArrayRef2<f64>, r: &ArrayRef2<f64>) -> Result<Self> {
-        let (q, r) = (
-            check::semidefinite("Q", q, q.nrows())?,
-            check::semidefinite("R", r, r.nrows())?,
-        );
-        Ok(Self {
-            q,
-            r,
-            cross: None,
-            discount: 1.0,
-        })
+        let (q, r) = (check::semidefinite("Q", q, q.nrows())?, check::semidefinite("R", r, r.nrows())?);
+        Ok(Self { q, r, cross: None, discount: 1.0 })
     }
 
     /// Sets the n × m cross weight N.
@@ -52,17 +44,12 @@ impl Cost {
         const ARGUMENT: &str = "the joint weight [Q N; Nᵀ R]";
         let states = self.state_dim();
         check::matrix("N", n, (states, self.input_dim()))?;
-        let cost = Self {
-            cross: Some(n.as_standard_layout().into_owned()),
-            ..self
-        };
+        let cost = Self { cross: Some(n.as_standard_layout().into_owned()), ..self };
         // Each block in its own units, so that the larger one's rounding excuses nothing in the other.
         let sizes = [&cost.q, &cost.r].map(|block| largest(block).max(f64::MIN_POSITIVE).sqrt());
         let mut scaled = cost.weight();
         let size = |i: usize| sizes[usize::from(i >= states)];
-        scaled
-            .indexed_iter_mut()
-            .for_each(|((i, j), x)| *x /= size(i) * size(j));
+        scaled.indexed_iter_mut().for_each(|((i, j), x)| *x /= size(i) * size(j));
         match check::semidefinite(ARGUMENT, &scaled, scaled.nrows()) {
             Err(Error::NotFinite { .. }) => Err(Error::NotSemidefinite { argument: ARGUMENT }),
             other => other.map(|_| cost),
@@ -77,10 +64,7 @@ impl Cost {
     /// # Errors
     /// γ must lie in (0, 1].
     pub fn with_discount(self, discount: f64) -> Result<Self> {
-        Ok(Self {
-            discount: check::fraction("discount", discount)?,
-            ..self
-        })
+        Ok(Self { discount: check::fraction("discount", discount)?, ..self })
     }
 
     /// The state weight Q.
@@ -128,16 +112,8 @@ impl Cost {
 
     /// Splits a joint weight that is semidefinite by construction.
     pub(super) fn from_weight(weight: &ArrayRef2<f64>, n: usize) -> Self {
-        let (q, r) = (
-            weight.slice(s![..n, ..n]).to_owned(),
-            weight.slice(s![n.., n..]).to_owned(),
-        );
-        Self {
-            q,
-            r,
-            cross: Some(weight.slice(s![..n, n..]).to_owned()),
-            discount: 1.0,
-        }
+        let (q, r) = (weight.slice(s![..n, ..n]).to_owned(), weight.slice(s![n.., n..]).to_owned());
+        Self { q, r, cross: Some(weight.slice(s![..n, n..]).to_owned()), discount: 1.0 }
     }
 
     pub(crate) fn check_sizes(&self, states: usize, inputs: usize) -> Result<()> {

@@ -24,10 +24,7 @@ impl LinearSystem {
     pub fn from_continuous(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64) -> Result<Self> {
         let (n, hold) = (a.nrows(), Hold::new(a, b, dt)?);
         let step = expm(&hold.generator)?;
-        let b = check::result(
-            "the sampled B",
-            &step.slice(s![..n, n..]) * &hold.units.slice(s![n..]),
-        )?;
+        let b = check::result("the sampled B", &step.slice(s![..n, n..]) * &hold.units.slice(s![n..]))?;
         Self::new(&step.slice(s![..n, ..n]), &b)
     }
 
@@ -63,15 +60,10 @@ impl Cost {
         continuous: &Cost,
         dt: f64,
     ) -> Result<Self> {
-        check::at_most(
-            "n + m",
-            a.nrows().saturating_add(b.ncols()),
-            check::MAX_DIMENSION / 2,
-        )?;
+        check::at_most("n + m", a.nrows().saturating_add(b.ncols()), check::MAX_DIMENSION / 2)?;
         let hold = Hold::new(a, b, dt)?;
         continuous.check_sizes(b.nrows(), b.ncols())?;
-        let units =
-            Array2::from_shape_fn(hold.generator.dim(), |(i, j)| hold.units[i] * hold.units[j]);
+        let units = Array2::from_shape_fn(hold.generator.dim(), |(i, j)| hold.units[i] * hold.units[j]);
         let weight = integrate(&hold.generator, &(continuous.weight() / &units * dt))? * units;
         Self::from_weight(&check::result("the sampled cost", weight)?, a.nrows())
             .with_discount(continuous.discount())
@@ -92,20 +84,13 @@ impl Hold {
         check::at_most("n + m", n + m, check::MAX_DIMENSION)?;
         check::positive("dt", dt)?;
         let unit = |j: usize| {
-            if j < n {
-                1.0
-            } else {
-                power_of_two(largest(b.column(j - n)) * dt)
-            }
+            if j < n { 1.0 } else { power_of_two(largest(b.column(j - n)) * dt) }
         };
         let units: Array1<f64> = (0..n + m).map(unit).collect();
         let mut generator = Array2::zeros((n + m, n + m));
         generator.slice_mut(s![..n, ..n]).assign(a);
         generator.slice_mut(s![..n, n..]).assign(b);
-        Ok(Self {
-            generator: check::result("[A B] · dt", generator * dt / &units)?,
-            units,
-        })
+        Ok(Self { generator: check::result("[A B] · dt", generator * dt / &units)?, units })
     }
 }
 
@@ -115,25 +100,15 @@ impl Hold {
 /// a short step only, and the integral is doubled from there.
 fn integrate(generator: &ArrayRef2<f64>, weight: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     let size = generator.nrows();
-    let doublings = check::scalar_result("A · dt", norm(generator))?
-        .log2()
-        .ceil()
-        .max(0.0) as i32;
+    let doublings = check::scalar_result("A · dt", norm(generator))?.log2().ceil().max(0.0) as i32;
     let short = generator * 0.5_f64.powi(doublings);
     let scale = power_of_two(check::scalar_result("the weight · dt", largest(weight))?);
     let mut block = Array2::zeros((2 * size, 2 * size));
     block.slice_mut(s![..size, ..size]).assign(&-&short.t());
-    block
-        .slice_mut(s![..size, size..])
-        .assign(&(weight / scale));
+    block.slice_mut(s![..size, size..]).assign(&(weight / scale));
     block.slice_mut(s![size.., size..]).assign(&short);
     let block = expm(&block)?;
-    let mut mean = symmetrized(
-        &block
-            .slice(s![size.., size..])
-            .t()
-            .dot(&block.slice(s![..size, size..])),
-    );
+    let mut mean = symmetrized(&block.slice(s![size.., size..]).t().dot(&block.slice(s![..size, size..])));
     for level in 0..doublings {
         // A fresh exponential, since squaring in working precision would blur the slow modes.
         let step = expm(&(&short * 2_f64.powi(level)))?;

@@ -23,11 +23,7 @@ impl Problem {
         let root = cost.discount().sqrt();
         let system = LinearSystem::new(&(system.a() * root), &(system.b() * root))?;
         let dynamics = concatenate![Axis(1), system.a().view(), system.b().view()];
-        Ok(Self {
-            system,
-            dynamics,
-            weight: cost.weight(),
-        })
+        Ok(Self { system, dynamics, weight: cost.weight() })
     }
 
     /// The numbers of inputs and states.
@@ -74,13 +70,13 @@ impl Problem {
 /// A form in [x; u] along the policy u = −Kx: L_Kᵀ · form · L_K.
 pub(crate) fn along(form: &ArrayRef2<f64>, gain: &ArrayRef2<f64>) -> Array2<f64> {
     let n = gain.ncols();
-    let lift = Array2::from_shape_fn((form.nrows(), n), |(i, j)| {
-        if i < n {
-            f64::from(i == j)
-        } else {
-            -gain[(i - n, j)]
-        }
-    });
+    let lift =
+        Array2::from_shape_fn(
+            (form.nrows(), n),
+            |(i, j)| {
+                if i < n { f64::from(i == j) } else { -gain[(i - n, j)] }
+            },
+        );
     congruence(form, &lift)
 }
 

@@ -42,10 +42,7 @@ impl LinearSystem {
     /// C must be finite, with n rows.
     pub fn with_noise(self, c: &ArrayRef2<f64>) -> Result<Self> {
         check::matrix("C", c, (self.state_dim(), c.ncols()))?;
-        Ok(Self {
-            noise: Some(c.as_standard_layout().into_owned()),
-            ..self
-        })
+        Ok(Self { noise: Some(c.as_standard_layout().into_owned()), ..self })
     }
 
     /// The state matrix A.
@@ -103,9 +100,6 @@ impl LinearSystem {
     /// CCᵀ.
     pub(crate) fn noise_covariance(&self) -> Result<Array2<f64>> {
         let zero = || Array2::zeros(self.a.dim());
-        check::result(
-            "the noise covariance",
-            self.noise().map_or_else(zero, |c| c.dot(&c.t())),
-        )
+        check::result("the noise covariance", self.noise().map_or_else(zero, |c| c.dot(&c.t())))
     }
 }

@@ -19,10 +19,7 @@ fn to_rows(matrix: &ArrayRef2<f64>) -> Rows {
 }
 
 fn from_rows(argument: &'static str, rows: &Rows) -> Result<Array2<f64>> {
-    let shape = (
-        check::dimension(argument, rows.len())?,
-        check::dimension(argument, rows[0].len())?,
-    );
+    let shape = (check::dimension(argument, rows.len())?, check::dimension(argument, rows[0].len())?);
     if rows.iter().any(|row| row.len() != shape.1) {
         return Err(Error::invalid(argument, "its rows differ in length"));
     }

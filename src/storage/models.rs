@@ -17,18 +17,12 @@ struct SystemRecord {
 
 impl SystemRecord {
     fn of(system: &LinearSystem) -> Self {
-        Self {
-            a: to_rows(system.a()),
-            b: to_rows(system.b()),
-            noise: system.noise().map(|c| to_rows(c)),
-        }
+        Self { a: to_rows(system.a()), b: to_rows(system.b()), noise: system.noise().map(|c| to_rows(c)) }
     }
 
     fn load(self) -> Result<LinearSystem> {
         let system = LinearSystem::new(&from_rows("A", &self.a)?, &from_rows("B", &self.b)?)?;
-        self.noise
-            .iter()
-            .try_fold(system, |system, c| system.with_noise(&from_rows("C", c)?))
+        self.noise.iter().try_fold(system, |system, c| system.with_noise(&from_rows("C", c)?))
     }
 }
 
@@ -46,20 +40,12 @@ struct CostRecord {
 impl CostRecord {
     fn of(cost: &Cost) -> Self {
         let (cross, discount) = (cost.cross().map(|n| to_rows(n)), Some(cost.discount()));
-        Self {
-            q: to_rows(cost.q()),
-            r: to_rows(cost.r()),
-            cross,
-            discount,
-        }
+        Self { q: to_rows(cost.q()), r: to_rows(cost.r()), cross, discount }
     }
 
     fn load(self) -> Result<Cost> {
         let cost = Cost::new(&from_rows("Q", &self.q)?, &from_rows("R", &self.r)?)?;
-        let cost = self
-            .cross
-            .iter()
-            .try_fold(cost, |cost, n| cost.with_cross(&from_rows("N", n)?))?;
+        let cost = self.cross.iter().try_fold(cost, |cost, n| cost.with_cross(&from_rows("N", n)?))?;
         cost.with_discount(self.discount.unwrap_or(1.0))
     }
 }

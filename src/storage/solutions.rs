@@ -35,20 +35,8 @@ struct ReportRecord {
 }
 
 impl ReportRecord {
-    fn of(
-        &Report {
-            method,
-            refinements,
-            error_estimate,
-            residual,
-        }: &Report,
-    ) -> Self {
-        Self {
-            method,
-            refinements,
-            error_estimate,
-            residual,
-        }
+    fn of(&Report { method, refinements, error_estimate, residual }: &Report) -> Self {
+        Self { method, refinements, error_estimate, residual }
     }
 
     fn load(self) -> Result<Report> {
@@ -72,17 +60,11 @@ struct LyapunovRecord {
 
 impl LyapunovRecord {
     fn of(solution: &LyapunovSolution) -> Self {
-        Self {
-            value: to_rows(&solution.value),
-            report: solution.report,
-        }
+        Self { value: to_rows(&solution.value), report: solution.report }
     }
 
     fn load(self) -> Result<LyapunovSolution> {
-        Ok(LyapunovSolution {
-            value: symmetric("value", &self.value)?,
-            report: self.report,
-        })
+        Ok(LyapunovSolution { value: symmetric("value", &self.value)?, report: self.report })
     }
 }
 
@@ -98,21 +80,13 @@ struct RiccatiRecord {
 
 impl RiccatiRecord {
     fn of(solution: &RiccatiSolution) -> Self {
-        Self {
-            value: to_rows(&solution.value),
-            gain: to_rows(&solution.gain),
-            report: solution.report,
-        }
+        Self { value: to_rows(&solution.value), gain: to_rows(&solution.gain), report: solution.report }
     }
 
     fn load(self) -> Result<RiccatiSolution> {
         let value = symmetric("value", &self.value)?;
         let gain = shaped("gain", &self.gain, (self.gain.len(), value.nrows()))?;
-        Ok(RiccatiSolution {
-            value,
-            gain,
-            report: self.report,
-        })
+        Ok(RiccatiSolution { value, gain, report: self.report })
     }
 }
 
@@ -127,10 +101,7 @@ struct LqrRecord {
 
 impl LqrRecord {
     fn of(solution: &LqrSolution) -> Self {
-        Self {
-            riccati: solution.riccati.clone(),
-            closed_loop: to_rows(&solution.closed_loop),
-        }
+        Self { riccati: solution.riccati.clone(), closed_loop: to_rows(&solution.closed_loop) }
     }
 
     fn load(self) -> Result<LqrSolution> {
@@ -154,26 +125,15 @@ struct KalmanRecord {
 
 impl KalmanRecord {
     fn of(solution: &KalmanSolution) -> Self {
-        let [predictor_gain, filter_gain, covariance] = [
-            &solution.predictor_gain,
-            &solution.filter_gain,
-            &solution.covariance,
-        ]
-        .map(|matrix| to_rows(matrix));
-        Self {
-            predictor_gain,
-            filter_gain,
-            covariance,
-            report: solution.report,
-        }
+        let [predictor_gain, filter_gain, covariance] =
+            [&solution.predictor_gain, &solution.filter_gain, &solution.covariance]
+                .map(|matrix| to_rows(matrix));
+        Self { predictor_gain, filter_gain, covariance, report: solution.report }
     }
 
     fn load(self) -> Result<KalmanSolution> {
         let covariance = symmetric("covariance", &self.covariance)?;
-        let shape = (
-            covariance.nrows(),
-            self.filter_gain.first().map_or(0, Vec::len),
-        );
+        let shape = (covariance.nrows(), self.filter_gain.first().map_or(0, Vec::len));
         Ok(KalmanSolution {
             filter_gain: shaped("filter_gain", &self.filter_gain, shape)?,
             predictor_gain: shaped("predictor_gain", &self.predictor_gain, shape)?,

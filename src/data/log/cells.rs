@@ -39,25 +39,14 @@ pub(super) struct Numbers {
 
 impl Numbers {
     pub(super) fn new(stated: Option<DecimalMark>, delimiter: u8) -> Self {
-        let usual = if delimiter == b';' {
-            DecimalMark::Comma
-        } else {
-            DecimalMark::Point
-        };
-        Self {
-            mark: stated,
-            usual,
-            proved: stated.is_some(),
-            doubt: None,
-        }
+        let usual = if delimiter == b';' { DecimalMark::Comma } else { DecimalMark::Point };
+        Self { mark: stated, usual, proved: stated.is_some(), doubt: None }
     }
 
     pub(super) fn read(&mut self, cell: &str, line: usize, index: usize) -> Result<f64> {
         let fail = |reason: &str| at_cell(line, index, format!("{} {reason}", quoted(cell)));
-        let grouped = || {
-            cell.chars()
-                .all(|c| c.is_ascii_digit() || c.is_whitespace() || "+-.,'’".contains(c))
-        };
+        let grouped =
+            || cell.chars().all(|c| c.is_ascii_digit() || c.is_whitespace() || "+-.,'’".contains(c));
         let value = number(cell).ok_or_else(|| {
             fail(if grouped() {
                 "is not a number; save the file without thousands separators"
@@ -71,11 +60,7 @@ impl Numbers {
         let Some((whole, fraction)) = cell.split_once(['.', ',']) else {
             return Ok(value);
         };
-        let mark = if cell.contains(',') {
-            DecimalMark::Comma
-        } else {
-            DecimalMark::Point
-        };
+        let mark = if cell.contains(',') { DecimalMark::Comma } else { DecimalMark::Point };
         if *self.mark.get_or_insert(mark) != mark {
             return Err(fail(
                 "does not use the file's decimal mark; save the file with one mark and no thousands separators",
@@ -88,7 +73,9 @@ impl Numbers {
                 && fraction.len() == 3
                 && !fraction.contains(['e', 'E']);
             self.proved = mark == self.usual || !like_thousands;
-            self.doubt.get_or_insert_with(|| fail("is ambiguous: its mark may be decimal or separate thousands; state the decimal mark"));
+            self.doubt.get_or_insert_with(|| {
+                fail("is ambiguous: its mark may be decimal or separate thousands; state the decimal mark")
+            });
         }
         Ok(value)
     }
@@ -115,21 +102,14 @@ pub(super) fn clock(cell: &str) -> Option<f64> {
     };
     let [hours, minutes, seconds] = three(time, &[':'])?;
     let seconds = number(seconds).filter(|seconds| (0.0..61.0).contains(seconds))?;
-    Some(
-        86_400.0 * f64::from(days) + 3600.0 * whole(hours)? + 60.0 * whole(minutes)? + seconds
-            - offset,
-    )
+    Some(86_400.0 * f64::from(days) + 3600.0 * whole(hours)? + 60.0 * whole(minutes)? + seconds - offset)
 }
 
 /// Days from March 2000 in the Gregorian calendar. Only the year-first order is beyond doubt.
 fn days(date: &str) -> Option<i32> {
-    let [year, month, day] =
-        three(date, &['-', '/'])?.map(|part| part.parse::<u16>().ok().map(i32::from));
-    let (year, month, day) = (
-        year.filter(|&year| year >= 1000)?,
-        month.filter(|month| (1..=12).contains(month))?,
-        day?,
-    );
+    let [year, month, day] = three(date, &['-', '/'])?.map(|part| part.parse::<u16>().ok().map(i32::from));
+    let (year, month, day) =
+        (year.filter(|&year| year >= 1000)?, month.filter(|month| (1..=12).contains(month))?, day?);
     // Years start in March, which puts the leap day last.
     let (years, months) = (year - 2000 - i32::from(month < 3), (month + 9) % 12);
     let leap_days = years.div_euclid(4) - years.div_euclid(100) + years.div_euclid(400);

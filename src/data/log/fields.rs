@@ -19,16 +19,8 @@ impl Splitter {
     pub(super) fn new(delimiter: u8) -> Self {
         let mut builder = ReaderBuilder::new();
         // Lines hold no NUL, so it can end a record that has quoted line ends in it.
-        builder
-            .delimiter(delimiter)
-            .has_headers(false)
-            .flexible(true)
-            .terminator(Terminator::Any(0));
-        Self {
-            delimiter,
-            parser: builder.from_reader(Cursor::new(Vec::new())),
-            record: StringRecord::new(),
-        }
+        builder.delimiter(delimiter).has_headers(false).flexible(true).terminator(Terminator::Any(0));
+        Self { delimiter, parser: builder.from_reader(Cursor::new(Vec::new())), record: StringRecord::new() }
     }
 
     /// Splits `text`. Returns false if it ends inside quotes.
@@ -37,15 +29,8 @@ impl Splitter {
         bytes.clear();
         // The parser sees a quote only at the very start of a field, so drop the blanks there.
         let mut at_start = true;
-        for &byte in text
-            .trim_end_matches([' ', if delimiter == b' ' { '\t' } else { ' ' }])
-            .as_bytes()
-        {
-            let byte = if delimiter == b' ' && byte == b'\t' {
-                b' '
-            } else {
-                byte
-            };
+        for &byte in text.trim_end_matches([' ', if delimiter == b' ' { '\t' } else { ' ' }]).as_bytes() {
+            let byte = if delimiter == b' ' && byte == b'\t' { b' ' } else { byte };
             if !(at_start && byte == b' ') {
                 bytes.push(byte);
                 at_start = byte == delimiter;
@@ -69,9 +54,7 @@ impl Splitter {
 
     /// The number of fields up to the last that is not empty.
     pub(super) fn filled(&self) -> usize {
-        (0..self.len())
-            .rfind(|&index| !self.field(index).is_empty())
-            .map_or(0, |index| index + 1)
+        (0..self.len()).rfind(|&index| !self.field(index).is_empty()).map_or(0, |index| index + 1)
     }
 
     /// A field without its padding, or nothing if the line is too short.
@@ -87,18 +70,13 @@ impl Splitter {
 /// The text after a comment sign, if the line starts with one.
 pub(super) fn comment(text: &str) -> Option<&str> {
     let text = text.trim_start();
-    let first_cell = text
-        .split(|c| DELIMITERS.map(char::from).contains(&c))
-        .next()
-        .unwrap_or_default();
+    let first_cell = text.split(|c| DELIMITERS.map(char::from).contains(&c)).next().unwrap_or_default();
     // A spreadsheet's #N/A in the first column is a missing value, not a comment.
     let marked = text.starts_with(['#', '%']) || text.starts_with("//");
-    (marked && !super::cells::is_missing(first_cell))
-        .then(|| text.trim_start_matches(['#', '%', '/']))
+    (marked && !super::cells::is_missing(first_cell)).then(|| text.trim_start_matches(['#', '%', '/']))
 }
 
 /// Whether a line has nothing but blanks, delimiters and empty quotes.
 pub(super) fn is_blank(text: &str) -> bool {
-    text.chars()
-        .all(|c| c.is_whitespace() || ",;|\"".contains(c))
+    text.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c))
 }

@@ -32,29 +32,27 @@ struct Candidate {
 }
 
 /// The layout and the first row of data. The first `numeric` wanted columns hold numbers.
-pub(super) fn find(
-    lines: &mut Lines<'_>,
-    wanted: &[&Column],
-    numeric: usize,
-) -> Result<(Table, Line)> {
+pub(super) fn find(lines: &mut Lines<'_>, wanted: &[&Column], numeric: usize) -> Result<(Table, Line)> {
     let mut splitters = DELIMITERS.map(Splitter::new);
-    let by_name = wanted
-        .iter()
-        .any(|column| matches!(column, Column::Name(_)));
+    let by_name = wanted.iter().any(|column| matches!(column, Column::Name(_)));
     // The line that is most like the header so far, and how many rows have followed it.
     let (mut header, mut since): (Option<Candidate>, usize) = (None, 0);
     let (mut seen, mut numbers_seen) = (0, false);
     while seen < PREAMBLE
-        && let Some(line) = lines.next()?
+        && let Some(mut line) = lines.next()?
     {
         if is_blank(&line.text) {
             continue;
         }
         seen += 1;
+        if comment(&line.text).is_none() {
+            // Not at spaces, since a title may well have a lone quote after one.
+            lines.complete(&mut line, &mut splitters[..DELIMITERS.len() - 1], |row| {
+                numeric_share(row) == 1.0
+            })?;
+        }
         let remark = comment(&line.text);
-        splitters
-            .iter_mut()
-            .for_each(|splitter| _ = splitter.split(remark.unwrap_or(&line.text)));
+        splitters.iter_mut().for_each(|splitter| _ = splitter.split(remark.unwrap_or(&line.text)));
         if remark.is_none() {
             let table = match &header {
                 _ if !by_name => by_index(&splitters, header.as_ref(), wanted, numeric),
@@ -71,21 +69,16 @@ pub(super) fn find(
         if numeric_share(most_numeric(&splitters)) > 0.5 {
             numbers_seen = true;
         } else if let Some(new) = Candidate::best(&line, remark, &splitters, wanted)
-            && header
-                .as_ref()
-                .is_none_or(|old| new.beats(old, numbers_seen))
+            && header.as_ref().is_none_or(|old| new.beats(old, numbers_seen))
         {
             (header, since) = (Some(new), 0);
         }
     }
-    Err(not_found(header, wanted, lines.count()))
+    Err(not_found(header.filter(|_| by_name), wanted, lines.count()))
 }
 
 fn numeric_share(splitter: &Splitter) -> f64 {
-    let numbers = splitter
-        .fields()
-        .filter(|field| number(field).is_some())
-        .count();
+    let numbers = splitter.fields().filter(|field| number(field).is_some()).count();
     numbers as f64 / splitter.filled().max(1) as f64
 }
 
@@ -107,54 +100,29 @@ fn by_index(
 ) -> Option<Table> {
     let row = most_numeric(splitters);
     let mut names: Vec<String> = (0..row.len()).map(|index| index.to_string()).collect();
-    let indices: Vec<usize> = wanted
-        .iter()
-        .map(|column| places(column, &names).pop())
-        .collect::<Option<_>>()?;
-    let numbers = indices[..numeric]
-        .iter()
-        .filter(|&&index| number(row.field(index)).is_some())
-        .count();
-    let header = header
-        .filter(|header| header.delimiter == row.delimiter && header.names.len() == row.len());
+    let indices: Vec<usize> =
+        wanted.iter().map(|column| places(column, &names).pop()).collect::<Option<_>>()?;
+    let numbers = indices[..numeric].iter().filter(|&&index| number(row.field(index)).is_some()).count();
+    let header = header.filter(|header| header.delimiter == row.delimiter && header.names.len() == row.len());
     if let Some(header) = header {
         names.clone_from(&header.names);
     }
-    (2 * numbers > numeric).then_some(Table {
-        delimiter: row.delimiter,
-        names,
-        indices,
-    })
+    (2 * numbers > numeric).then_some(Table { delimiter: row.delimiter, names, indices })
 }
 
 impl Candidate {
     /// The reading of a line that has the most wanted columns.
-    fn best(
-        line: &Line,
-        remark: Option<&str>,
-        splitters: &[Splitter],
-        wanted: &[&Column],
-    ) -> Option<Self> {
-        let split = splitters.iter().map(|splitter| {
-            (
-                splitter.delimiter,
-                splitter.fields().map(String::from).collect(),
-            )
-        });
+    fn best(line: &Line, remark: Option<&str>, splitters: &[Splitter], wanted: &[&Column]) -> Option<Self> {
+        let split = splitters
+            .iter()
+            .map(|splitter| (splitter.delimiter, splitter.fields().map(String::from).collect()));
         // In aligned columns, one space is part of a name and two or more end it.
-        let aligned = remark
-            .unwrap_or(&line.text)
-            .split("  ")
-            .map(str::trim)
-            .filter(|name| !name.is_empty());
+        let aligned = remark.unwrap_or(&line.text).split("  ").map(str::trim).filter(|name| !name.is_empty());
         let readings = split
             .chain([(b' ', aligned.map(String::from).collect::<Vec<_>>())])
             .filter(|(_, names)| names.len() > 1);
         let candidates = readings.map(|(delimiter, names)| {
-            let found = wanted
-                .iter()
-                .filter(|column| !places(column, &names).is_empty())
-                .count();
+            let found = wanted.iter().filter(|column| !places(column, &names).is_empty()).count();
             Self {
                 line: line.number,
                 delimiter,
@@ -170,20 +138,9 @@ impl Candidate {
     /// above it, but a header displaces a title or a comment.
     fn beats(&self, old: &Self, numbers_seen: bool) -> bool {
         let rank = |candidate: &Self| {
-            (
-                !candidate.doubtful,
-                candidate
-                    .names
-                    .iter()
-                    .filter(|name| !name.is_empty())
-                    .count(),
-            )
+            (!candidate.doubtful, candidate.names.iter().filter(|name| !name.is_empty()).count())
         };
-        let tie_won = if self.found > 0 && self.doubtful && old.doubtful {
-            true
-        } else {
-            rank(self) > rank(old)
-        };
+        let tie_won = (self.found > 0 && self.doubtful && old.doubtful) || rank(self) > rank(old);
         self.found > old.found || (self.found == old.found && tie_won && !numbers_seen)
     }
 
@@ -199,13 +156,8 @@ impl Candidate {
             .iter()
             .find(|splitter| splitter.delimiter == self.delimiter)
             .expect("a known delimiter");
-        let places: Vec<Vec<usize>> = wanted
-            .iter()
-            .map(|column| places(column, &self.names))
-            .collect();
-        let has_number = places[..numeric]
-            .iter()
-            .any(|places| number(row.field(places[0])).is_some());
+        let places: Vec<Vec<usize>> = wanted.iter().map(|column| places(column, &self.names)).collect();
+        let has_number = places[..numeric].iter().any(|places| number(row.field(places[0])).is_some());
         let is_data = has_number || numeric_share(most_numeric(splitters)) > 0.5;
         if !(is_data || (overdue && !self.doubtful)) {
             return Ok(None);
@@ -215,17 +167,11 @@ impl Candidate {
             return Err(at_cell(
                 self.line,
                 twins[1],
-                format!(
-                    "{name} is ambiguous, since column {first} has that name too; pick it by index"
-                ),
+                format!("{name} is ambiguous, since column {first} has that name too; pick it by index"),
             ));
         }
         let indices = places.iter().map(|places| places[0]).collect();
-        Ok(Some(Table {
-            delimiter: self.delimiter,
-            names: self.names.clone(),
-            indices,
-        }))
+        Ok(Some(Table { delimiter: self.delimiter, names: self.names.clone(), indices }))
     }
 }
 
@@ -233,34 +179,19 @@ impl Candidate {
 fn places(column: &Column, names: &[String]) -> Vec<usize> {
     let wanted = match column {
         Column::Index(index) => {
-            return (*index < names.len())
-                .then_some(*index)
-                .into_iter()
-                .collect();
+            return (*index < names.len()).then_some(*index).into_iter().collect();
         }
         Column::Name(name) => name.trim(),
     };
-    let loose = |name: &str| {
-        name.to_lowercase()
-            .replace(|c: char| c.is_whitespace() || c == '_', "")
-    };
+    let loose = |name: &str| name.to_lowercase().replace(|c: char| c.is_whitespace() || c == '_', "");
     let without_unit = |name: &str| loose(name.split(['(', '[']).next().unwrap_or(name));
     let loosely = loose(wanted);
-    let tests: [&dyn Fn(&str) -> bool; 3] = [
-        &|name| name == wanted,
-        &|name| loose(name) == loosely,
-        &|name| without_unit(name) == loosely,
-    ];
+    let tests: [&dyn Fn(&str) -> bool; 3] =
+        [&|name| name == wanted, &|name| loose(name) == loosely, &|name| without_unit(name) == loosely];
     let matching = |test: &&dyn Fn(&str) -> bool| {
-        (0..names.len())
-            .filter(|&index| test(&names[index]))
-            .collect::<Vec<_>>()
+        (0..names.len()).filter(|&index| test(&names[index])).collect::<Vec<_>>()
     };
-    tests
-        .iter()
-        .map(matching)
-        .find(|places| !places.is_empty())
-        .unwrap_or_default()
+    tests.iter().map(matching).find(|places| !places.is_empty()).unwrap_or_default()
 }
 
 fn not_found(header: Option<Candidate>, wanted: &[&Column], last_line: usize) -> Error {
@@ -270,27 +201,13 @@ fn not_found(header: Option<Candidate>, wanted: &[&Column], last_line: usize) ->
             "found no header, and no row with numbers in all the columns asked for",
         );
     };
-    let Some(missing) = wanted
-        .iter()
-        .find(|column| places(column, &header.names).is_empty())
-    else {
+    let Some(missing) = wanted.iter().find(|column| places(column, &header.names).is_empty()) else {
         return at_line(header.line, "no row of numbers follows the header");
     };
     let missing = match missing {
         Column::Name(name) => quoted(name),
         Column::Index(index) => format!("with index {index}"),
     };
-    let present: Vec<String> = header
-        .names
-        .iter()
-        .take(100)
-        .map(|name| quoted(name))
-        .collect();
-    at_line(
-        header.line,
-        format!(
-            "there is no column {missing}; those present are {}",
-            present.join(", ")
-        ),
-    )
+    let present: Vec<String> = header.names.iter().take(100).map(|name| quoted(name)).collect();
+    at_line(header.line, format!("there is no column {missing}; those present are {}", present.join(", ")))
 }

@@ -22,24 +22,12 @@ pub(super) struct Joiner<'a> {
 
 impl<'a> Joiner<'a> {
     pub(super) fn new(state_dim: usize, period: Option<f64>, sink: Sink<'a>) -> Self {
-        Self {
-            state_dim,
-            sink,
-            rows: Vec::new(),
-            summary: LogSummary {
-                period,
-                ..LogSummary::default()
-            },
-        }
+        Self { state_dim, sink, rows: Vec::new(), summary: LogSummary { period, ..LogSummary::default() } }
     }
 
     pub(super) fn push(&mut self, row: Row) -> Result<()> {
         self.rows.push(row);
-        if self.rows.len() < SURVEY {
-            Ok(())
-        } else {
-            self.flush()
-        }
+        if self.rows.len() < SURVEY { Ok(()) } else { self.flush() }
     }
 
     pub(super) fn finish(mut self) -> Result<LogSummary> {
@@ -51,17 +39,11 @@ impl<'a> Joiner<'a> {
         let step = |pair: &[Row]| Some(pair[1].time? - pair[0].time?);
         if self.summary.period.is_none() {
             // Steps of zero are left out, since a coarse clock gives them.
-            let mut steps: Vec<f64> = pairs()
-                .filter_map(step)
-                .filter(|&step| step > 0.0)
-                .collect();
+            let mut steps: Vec<f64> = pairs().filter_map(step).filter(|&step| step > 0.0).collect();
             steps.sort_by(f64::total_cmp);
             self.summary.period = steps.get(steps.len().saturating_sub(1) / 2).copied();
         }
-        let longest = self
-            .summary
-            .period
-            .map_or(0.0, |period| LONGEST_STEP * period);
+        let longest = self.summary.period.map_or(0.0, |period| LONGEST_STEP * period);
         for pair in pairs() {
             if step(pair).is_none_or(|step| (0.0..=longest).contains(&step)) {
                 (self.sink)(&pair[0].values, &pair[1].values[..self.state_dim])?;

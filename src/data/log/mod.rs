@@ -109,45 +109,30 @@ impl LogReader {
 
     /// A column that labels episodes. No transition crosses a change of label.
     pub fn episode(self, column: impl Into<Column>) -> Self {
-        Self {
-            episode: Some(column.into()),
-            ..self
-        }
+        Self { episode: Some(column.into()), ..self }
     }
 
     /// A column of times: numbers, `hh:mm:ss` or ISO 8601. No transition crosses a step that goes
     /// backwards or exceeds 1.5 periods.
     pub fn time(self, column: impl Into<Column>) -> Self {
-        Self {
-            time: Some(column.into()),
-            ..self
-        }
+        Self { time: Some(column.into()), ..self }
     }
 
     /// The sampling period, in the time column's unit or else in seconds. By default it is the
     /// median step of the first 256 rows.
     pub fn period(self, period: f64) -> Self {
-        Self {
-            period: Some(period),
-            ..self
-        }
+        Self { period: Some(period), ..self }
     }
 
     /// States the decimal mark, for a file in which it cannot be told from a thousands separator.
     pub fn decimal_mark(self, mark: DecimalMark) -> Self {
-        Self {
-            decimal_mark: Some(mark),
-            ..self
-        }
+        Self { decimal_mark: Some(mark), ..self }
     }
 
     /// Whether to drop a row with a missing value, with both transitions that touch it. By default
     /// a missing value is an error.
     pub fn skip_missing(self, skip_missing: bool) -> Self {
-        Self {
-            skip_missing,
-            ..self
-        }
+        Self { skip_missing, ..self }
     }
 
     /// Reads a whole log into memory.
@@ -166,10 +151,7 @@ impl LogReader {
         })?;
         let table = ArrayView2::from_shape((rows, 2 * n + m), &entries).expect("whole rows");
         let part = |range: std::ops::Range<usize>| table.slice(ndarray::s![.., range]);
-        Ok((
-            Transitions::new(&part(0..n), &part(n..n + m), &part(n + m..2 * n + m))?,
-            summary,
-        ))
+        Ok((Transitions::new(&part(0..n), &part(n..n + m), &part(n + m..2 * n + m))?, summary))
     }
 
     /// Streams a log into moments, in memory that does not grow with its length.
@@ -211,9 +193,7 @@ impl LogReader {
         check::dimension("inputs", self.inputs.len())?;
         if let Some(period) = self.period {
             check::positive("period", period)?;
-            self.time
-                .as_ref()
-                .ok_or_else(|| Error::invalid("period", "it needs a time column"))?;
+            self.time.as_ref().ok_or_else(|| Error::invalid("period", "it needs a time column"))?;
         }
         let mut rows = Rows::open(self, &mut reader)?;
         let mut joiner = Joiner::new(n, self.period, &mut sink);
@@ -225,10 +205,7 @@ impl LogReader {
 }
 
 fn with_file<T>(path: &Path, read: impl FnOnce(File) -> Result<T>) -> Result<T> {
-    let named = |cause| Error::Io {
-        name: path.display().to_string(),
-        cause,
-    };
+    let named = |cause| Error::Io { name: path.display().to_string(), cause };
     read(File::open(path).map_err(named)?).map_err(|error| match error {
         Error::Io { cause, .. } => named(cause),
         other => other,
@@ -286,18 +263,10 @@ impl LogSummary {
 
 /// An error about a whole line.
 fn at_line(line: usize, reason: impl Into<String>) -> Error {
-    Error::Log {
-        line,
-        column: None,
-        reason: reason.into(),
-    }
+    Error::Log { line, column: None, reason: reason.into() }
 }
 
 /// An error about the cell with this index.
 fn at_cell(line: usize, index: usize, reason: impl Into<String>) -> Error {
-    Error::Log {
-        line,
-        column: Some(index.saturating_add(1)),
-        reason: reason.into(),
-    }
+    Error::Log { line, column: Some(index.saturating_add(1)), reason: reason.into() }
 }

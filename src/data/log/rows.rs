@@ -9,9 +9,6 @@ use super::lines::{Line, Lines};
 use super::{Column, LogReader, LogSummary, at_cell, at_line};
 use crate::error::{Error, Result};
 
-/// The most lines that a quoted cell may span.
-const QUOTED_LINES: usize = 32;
-
 /// One sample.
 pub(super) struct Row {
     /// [x; u].
@@ -47,23 +44,15 @@ impl<'a> Rows<'a> {
             .chain(&options.time)
             .chain(&options.episode)
             .collect();
-        let (mut lines, signals) = (
-            Lines::new(reader)?,
-            options.states.len() + options.inputs.len(),
-        );
+        let (mut lines, signals) = (Lines::new(reader)?, options.states.len() + options.inputs.len());
         let (table, first) = header::find(&mut lines, &wanted, signals)?;
         let indices = &table.indices[..signals];
         if let Some(twice) = (1..signals).find(|&k| indices[..k].contains(&indices[k])) {
             let name = quoted(&table.names[indices[twice]]);
-            return Err(Error::invalid(
-                "the choice of columns",
-                format!("{name} is picked twice"),
-            ));
+            return Err(Error::invalid("the choice of columns", format!("{name} is picked twice")));
         }
-        let (splitter, numbers) = (
-            Splitter::new(table.delimiter),
-            Numbers::new(options.decimal_mark, table.delimiter),
-        );
+        let (splitter, numbers) =
+            (Splitter::new(table.delimiter), Numbers::new(options.decimal_mark, table.delimiter));
         let first = Some(first);
         Ok(Self {
             options,
@@ -82,11 +71,7 @@ impl<'a> Rows<'a> {
     }
 
     pub(super) fn next(&mut self) -> Result<Option<Row>> {
-        while let Some(line) = self
-            .first
-            .take()
-            .map_or_else(|| self.lines.next(), |line| Ok(Some(line)))?
-        {
+        while let Some(line) = self.first.take().map_or_else(|| self.lines.next(), |line| Ok(Some(line)))? {
             if is_blank(&line.text) {
                 continue;
             }
@@ -104,12 +89,7 @@ impl<'a> Rows<'a> {
             let number = line.number;
             self.split(line)?;
             self.check_shape(number)?;
-            match self
-                .table
-                .indices
-                .iter()
-                .find(|&&index| is_missing(self.splitter.field(index)))
-            {
+            match self.table.indices.iter().find(|&&index| is_missing(self.splitter.field(index))) {
                 None => return self.parse(number).map(Some),
                 Some(_) if self.options.skip_missing => self.skip(),
                 Some(&index) => {
@@ -117,9 +97,7 @@ impl<'a> Rows<'a> {
                     return Err(at_cell(
                         number,
                         index,
-                        format!(
-                            "the value of {name} is missing; fill it in, or skip missing values"
-                        ),
+                        format!("the value of {name} is missing; fill it in, or skip missing values"),
                     ));
                 }
             }
@@ -134,33 +112,16 @@ impl<'a> Rows<'a> {
 
     /// Splits a row, taking further lines while a quote is open.
     fn split(&mut self, mut line: Line) -> Result<()> {
-        for _ in 0..QUOTED_LINES {
-            if self.splitter.split(&line.text) {
-                return Ok(());
-            }
-            let Some(more) = self.lines.next()? else {
-                break;
-            };
-            // Two stray quotes must not swallow the rows between them.
-            self.splitter.split(&more.text);
-            let is_row = self.table.indices[..self.signals]
-                .iter()
-                .all(|&index| number(self.splitter.field(index)).is_some());
-            if is_row || line.text.len() + more.text.len() >= LogReader::MAX_LINE_LENGTH {
-                break;
-            }
-            line.text = format!("{}\n{}", line.text, more.text);
-        }
-        Err(at_line(line.number, "a quote is not closed"))
+        // Two stray quotes must not swallow the rows between them.
+        let signals = &self.table.indices[..self.signals];
+        let is_row = |row: &Splitter| signals.iter().all(|&index| number(row.field(index)).is_some());
+        self.lines.complete(&mut line, std::slice::from_mut(&mut self.splitter), is_row)
     }
 
     /// A row of another length has its cells under the wrong names.
     fn check_shape(&mut self, line: usize) -> Result<()> {
         let (names, row) = (&self.table.names, &self.splitter);
-        let named = names
-            .iter()
-            .rposition(|name| !name.is_empty())
-            .map_or(0, |last| last + 1);
+        let named = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
         let width = *self.width.get_or_insert(row.len());
         if row.filled() > names.len()
             || row.len() < named.min(width)
@@ -173,28 +134,17 @@ impl<'a> Rows<'a> {
             };
             return Err(at_line(
                 line,
-                format!(
-                    "the row has {} cells where the table has {}{hint}",
-                    row.len(),
-                    names.len()
-                ),
+                format!("the row has {} cells where the table has {}{hint}", row.len(), names.len()),
             ));
         }
         let is_footer = ["total", "totals", "sum", "mean", "average"]
             .iter()
-            .any(|word| {
-                row.field(0)
-                    .trim_end_matches(':')
-                    .eq_ignore_ascii_case(word)
-            });
+            .any(|word| row.field(0).trim_end_matches(':').eq_ignore_ascii_case(word));
         if is_footer {
             return Err(at_cell(
                 line,
                 0,
-                format!(
-                    "{} marks a summary, not a sample; delete the row",
-                    quoted(row.field(0))
-                ),
+                format!("{} marks a summary, not a sample; delete the row", quoted(row.field(0))),
             ));
         }
         Ok(())
@@ -206,10 +156,8 @@ impl<'a> Rows<'a> {
             .iter()
             .map(|&index| self.numbers.read(self.splitter.field(index), line, index))
             .collect::<Result<_>>()?;
-        let time = others
-            .first()
-            .filter(|_| self.options.time.is_some())
-            .map(|&index| match self.splitter.field(index) {
+        let time = others.first().filter(|_| self.options.time.is_some()).map(|&index| {
+            match self.splitter.field(index) {
                 cell if cell.contains(':') => clock(cell).ok_or_else(|| {
                     at_cell(
                         line,
@@ -221,7 +169,8 @@ impl<'a> Rows<'a> {
                     )
                 }),
                 cell => self.numbers.read(cell, line, index),
-            });
+            }
+        });
         let label = others
             .last()
             .filter(|_| self.options.episode.is_some())
@@ -230,26 +179,17 @@ impl<'a> Rows<'a> {
             (self.episode, self.follows) = (Some(label.to_owned()), false);
             self.episodes += 1;
         }
-        Ok(Row {
-            values,
-            time: time.transpose()?,
-            follows: std::mem::replace(&mut self.follows, true),
-        })
+        Ok(Row { values, time: time.transpose()?, follows: std::mem::replace(&mut self.follows, true) })
     }
 
     /// Completes the joiner's summary.
     pub(super) fn finish(self, joined: LogSummary) -> Result<LogSummary> {
         self.numbers.finish()?;
         if joined.transitions == 0 {
-            return Err(at_line(
-                self.lines.count(),
-                "no row follows another, so there is no transition",
-            ));
+            return Err(at_line(self.lines.count(), "no row follows another, so there is no transition"));
         }
-        let mut state_names: Vec<String> = self.table.indices[..self.signals]
-            .iter()
-            .map(|&index| self.table.names[index].clone())
-            .collect();
+        let mut state_names: Vec<String> =
+            self.table.indices[..self.signals].iter().map(|&index| self.table.names[index].clone()).collect();
         let input_names = state_names.split_off(self.options.states.len());
         Ok(LogSummary {
             state_names,

@@ -37,12 +37,7 @@ impl<'a> Batch<'a> {
         let (states, rest) = table.split_at(Axis(1), layout.states);
         let (inputs, rest) = rest.split_at(Axis(1), layout.inputs);
         let (next_states, costs) = rest.split_at(Axis(1), layout.states);
-        Self {
-            states,
-            inputs,
-            next_states,
-            costs: layout.costs.then_some(costs),
-        }
+        Self { states, inputs, next_states, costs: layout.costs.then_some(costs) }
     }
 
     pub(super) fn rows(&self) -> usize {
@@ -85,13 +80,8 @@ impl Block {
             next: Rows::new(layout.states + 1, capacity),
             products: Rows::new(layout.columns(), capacity),
             now_pairs: pairs(layout.size()).collect(),
-            next_pairs: pairs(layout.states + 1)
-                .take(layout.next_products())
-                .collect(),
-            order: layout
-                .row_pairs()
-                .map(|(i, j)| position(layout.size(), i, j))
-                .collect(),
+            next_pairs: pairs(layout.states + 1).take(layout.next_products()).collect(),
+            order: layout.row_pairs().map(|(i, j)| position(layout.size(), i, j)).collect(),
             starts: layout.starts().collect(),
         }
     }
@@ -107,27 +97,18 @@ impl Block {
         self.next.start(batch.rows());
         self.next.load(0, &batch.next_states, &sums.next.centre);
         self.next.fill_ones(n);
-        self.now
-            .transform(&sums.now.whiten)
-            .max(self.next.transform(&sums.next.whiten))
+        self.now.transform(&sums.now.whiten).max(self.next.transform(&sums.next.whiten))
     }
 
     fn add_to(&mut self, sums: &mut Sums, batch: Batch<'_>) {
         self.products.start(batch.rows());
         self.products.fill_products(0, &self.now, &self.now_pairs);
-        self.products
-            .fill_products(self.now_pairs.len(), &self.next, &self.next_pairs);
+        self.products.fill_products(self.now_pairs.len(), &self.next, &self.next_pairs);
         if let Some(costs) = batch.costs {
-            self.products
-                .load(sums.layout.columns() - 1, &costs, &ndarray::aview1(&[0.0]));
+            self.products.load(sums.layout.columns() - 1, &costs, &ndarray::aview1(&[0.0]));
         }
-        Staircase {
-            rows: &self.products,
-            order: &self.order,
-            starts: &self.starts,
-            sums: &mut sums.table,
-        }
-        .accumulate();
+        Staircase { rows: &self.products, order: &self.order, starts: &self.starts, sums: &mut sums.table }
+            .accumulate();
         sums.count += batch.rows() as u64;
     }
 }

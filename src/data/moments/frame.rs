@@ -22,27 +22,14 @@ impl Spread {
         let shifted = &rows.view() - &rows.row(0);
         let shift = shifted.sum_axis(Axis(0)) / count;
         let centred = shifted - &shift;
-        Self {
-            count,
-            mean: shift + rows.row(0),
-            covariance: centred.t().dot(&centred) / count,
-        }
+        Self { count, mean: shift + rows.row(0), covariance: centred.t().dot(&centred) / count }
     }
 
     pub(super) fn union(self, other: &Self) -> Self {
         let count = self.count + other.count;
-        let (mine, theirs, gap) = (
-            self.count / count,
-            other.count / count,
-            &other.mean - &self.mean,
-        );
-        let covariance =
-            self.covariance * mine + &other.covariance * theirs + outer(&gap) * (mine * theirs);
-        Self {
-            count,
-            mean: self.mean + gap * theirs,
-            covariance,
-        }
+        let (mine, theirs, gap) = (self.count / count, other.count / count, &other.mean - &self.mean);
+        let covariance = self.covariance * mine + &other.covariance * theirs + outer(&gap) * (mine * theirs);
+        Self { count, mean: self.mean + gap * theirs, covariance }
     }
 }
 
@@ -53,20 +40,17 @@ pub(crate) fn outer(vector: &Array1<f64>) -> Array2<f64> {
 /// A Cholesky factor of a covariance that may be singular, with at least `ridge` times each
 /// variance added to it.
 pub(crate) fn ridged_factor(covariance: &ArrayRef2<f64>, mut ridge: f64) -> Array2<f64> {
-    let scales = covariance
-        .diag()
-        .mapv(|variance| variance.max(0.0).sqrt().max(NO_SPREAD));
-    let correlation =
-        |(i, j): (usize, usize)| (covariance[(i, j)] / scales[i] / scales[j]).clamp(-1.0, 1.0);
+    let scales = covariance.diag().mapv(|variance| variance.max(0.0).sqrt().max(NO_SPREAD));
+    let correlation = |(i, j): (usize, usize)| (covariance[(i, j)] / scales[i] / scales[j]).clamp(-1.0, 1.0);
     let mut factor = Array2::eye(scales.len());
     while ridge < 1e3 {
-        let ridged = Array2::from_shape_fn(covariance.dim(), |(i, j)| {
-            if i == j {
-                1.0 + ridge
-            } else {
-                correlation((i, j))
-            }
-        });
+        let ridged =
+            Array2::from_shape_fn(
+                covariance.dim(),
+                |(i, j)| {
+                    if i == j { 1.0 + ridge } else { correlation((i, j)) }
+                },
+            );
         if let Ok(found) = dense::cholesky(&ridged, 0.0) {
             factor = found;
             break;
@@ -89,29 +73,19 @@ pub(crate) struct Frame {
 
 impl Frame {
     pub(crate) fn identity(size: usize) -> Self {
-        Self {
-            centre: Array1::zeros(size),
-            whiten: Array2::eye(size),
-        }
+        Self { centre: Array1::zeros(size), whiten: Array2::eye(size) }
     }
 
     /// A frame in which the rows are about standard. The ridge caps its condition number at 10⁶.
     pub(crate) fn fit(spread: &Spread) -> Self {
-        Self {
-            centre: spread.mean.clone(),
-            whiten: invert_lower(&ridged_factor(&spread.covariance, 1e-12)),
-        }
+        Self { centre: spread.mean.clone(), whiten: invert_lower(&ridged_factor(&spread.covariance, 1e-12)) }
     }
 
     /// A spread in this frame, back in the user's coordinates.
     pub(crate) fn restore(&self, spread: &Spread) -> Spread {
         let colour = invert_lower(&self.whiten);
         let covariance = congruence(&spread.covariance, &colour.t());
-        Spread {
-            count: spread.count,
-            mean: colour.dot(&spread.mean) + &self.centre,
-            covariance,
-        }
+        Spread { count: spread.count, mean: colour.dot(&spread.mean) + &self.centre, covariance }
     }
 
     /// The matrix that takes [w; 1] in this frame to [w; 1] in the other.
@@ -120,9 +94,7 @@ impl Frame {
         let mut change = Array2::eye(size + 1);
         let linear = dense::solve_lower(&self.whiten, true, other.whiten.t().to_owned());
         change.slice_mut(s![..size, ..size]).assign(&linear.t());
-        change
-            .slice_mut(s![..size, size])
-            .assign(&other.whiten.dot(&(&self.centre - &other.centre)));
+        change.slice_mut(s![..size, size]).assign(&other.whiten.dot(&(&self.centre - &other.centre)));
         change
     }
 }

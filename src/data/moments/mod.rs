@@ -59,10 +59,7 @@ impl Moments {
     /// Both sizes must be positive, and their sum at most [`MAX_SIZE`](Self::MAX_SIZE).
     pub fn new(state_dim: usize, input_dim: usize) -> Result<Self> {
         let layout = Self::layout(state_dim, input_dim, false)?;
-        Ok(Self {
-            sums: Sums::new(layout),
-            pending: Vec::new(),
-        })
+        Ok(Self { sums: Sums::new(layout), pending: Vec::new() })
     }
 
     pub(crate) fn layout(states: usize, inputs: usize, costs: bool) -> Result<Layout> {
@@ -77,10 +74,7 @@ impl Moments {
     /// Moments of no rows that can take this log.
     fn like(data: &Transitions) -> Result<Self> {
         let layout = Self::layout(data.state_dim(), data.input_dim(), data.costs().is_some())?;
-        Ok(Self {
-            sums: Sums::new(layout),
-            pending: Vec::new(),
-        })
+        Ok(Self { sums: Sums::new(layout), pending: Vec::new() })
     }
 
     /// The moments of a log, in O(M (n + m)⁴) time.
@@ -109,9 +103,7 @@ impl Moments {
         let mut moments = Self::new(rollout.state_dim, rollout.input_dim)?;
         moments.admit(moments.sums.layout, samples as u64)?;
         for done in (0..samples).step_by(STRETCH) {
-            moments
-                .sums
-                .absorb(Batch::of(&rollout.advance(STRETCH.min(samples - done))?));
+            moments.sums.absorb(Batch::of(&rollout.advance(STRETCH.min(samples - done))?));
         }
         Ok(moments)
     }
@@ -145,10 +137,7 @@ impl Moments {
     }
 
     pub(crate) fn push_row(&mut self, parts: [&ArrayRef1<f64>; 4]) -> Result<()> {
-        let layout = Layout {
-            costs: !parts[3].is_empty(),
-            ..self.sums.layout
-        };
+        let layout = Layout { costs: !parts[3].is_empty(), ..self.sums.layout };
         let expected = [
             ("state", layout.states),
             ("input", layout.inputs),
@@ -159,9 +148,7 @@ impl Moments {
             check_table(argument, &part.view().insert_axis(Axis(1)), (length, 1))?;
         }
         self.admit(layout, 1)?;
-        parts
-            .iter()
-            .for_each(|part| self.pending.extend(part.iter()));
+        parts.iter().for_each(|part| self.pending.extend(part.iter()));
         if self.pending.len() == BLOCK * layout.row_length() {
             self.sums.absorb(waiting(&self.pending, layout));
             self.pending.clear();
@@ -174,11 +161,8 @@ impl Moments {
     /// # Errors
     /// As for [`merge`](Self::merge).
     pub fn extend(&mut self, data: &Transitions) -> Result<()> {
-        let layout = Layout {
-            states: data.state_dim(),
-            inputs: data.input_dim(),
-            costs: data.costs().is_some(),
-        };
+        let layout =
+            Layout { states: data.state_dim(), inputs: data.input_dim(), costs: data.costs().is_some() };
         self.admit(layout, data.rows() as u64)?;
         self.sums.absorb(Batch::of(data));
         Ok(())
@@ -191,18 +175,8 @@ impl Moments {
     /// moments are as they were.
     pub fn merge(&mut self, other: &Self) -> Result<()> {
         let empty = other.rows() == 0;
-        let costs = if empty {
-            self.has_costs()
-        } else {
-            other.has_costs()
-        };
-        self.admit(
-            Layout {
-                costs,
-                ..other.sums.layout
-            },
-            other.rows(),
-        )?;
+        let costs = if empty { self.has_costs() } else { other.has_costs() };
+        self.admit(Layout { costs, ..other.sums.layout }, other.rows())?;
         if !empty {
             self.sums.merge(&other.settled());
         }
@@ -214,10 +188,7 @@ impl Moments {
         check::shape("an added state", (layout.states, 1), (self.state_dim(), 1))?;
         check::shape("an added input", (layout.inputs, 1), (self.input_dim(), 1))?;
         if rows > Self::MAX_ROWS - self.rows() {
-            return Err(Error::invalid(
-                "the added rows",
-                "moments hold at most 2⁵³ rows",
-            ));
+            return Err(Error::invalid("the added rows", "moments hold at most 2⁵³ rows"));
         }
         if layout != self.sums.layout {
             if self.rows() > 0 {
@@ -255,8 +226,7 @@ impl Moments {
     pub(crate) fn settled(&self) -> Cow<'_, Sums> {
         let mut sums = Cow::Borrowed(&self.sums);
         if !self.pending.is_empty() {
-            sums.to_mut()
-                .absorb(waiting(&self.pending, self.sums.layout));
+            sums.to_mut().absorb(waiting(&self.pending, self.sums.layout));
         }
         sums
     }
@@ -264,10 +234,7 @@ impl Moments {
 
 fn waiting(pending: &[f64], layout: Layout) -> Batch<'_> {
     let shape = (pending.len() / layout.row_length(), layout.row_length());
-    Batch::of_table(
-        ArrayView2::from_shape(shape, pending).expect("only whole rows wait"),
-        layout,
-    )
+    Batch::of_table(ArrayView2::from_shape(shape, pending).expect("only whole rows wait"), layout)
 }
 
 impl fmt::Debug for Moments {

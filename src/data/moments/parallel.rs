@@ -24,11 +24,7 @@ impl Moments {
         let (mut moments, batch) = (Self::like(data)?, Batch::of(data));
         moments.sums.prepare_for(batch);
         let empty = moments.sums.clone();
-        let length = data
-            .rows()
-            .div_ceil(PARTS)
-            .max(8 * BLOCK)
-            .next_multiple_of(BLOCK);
+        let length = data.rows().div_ceil(PARTS).max(8 * BLOCK).next_multiple_of(BLOCK);
         let starts: Vec<usize> = (0..data.rows()).step_by(length).collect();
         for wave in starts.chunks((PARTIAL_ENTRIES / empty.table.len()).max(2)) {
             let parts = wave.par_iter().with_max_len(1).map(|&start| {
@@ -36,10 +32,7 @@ impl Moments {
                 sums.absorb_prepared(batch.slice(start..data.rows().min(start + length)));
                 sums
             });
-            parts
-                .collect::<Vec<_>>()
-                .iter()
-                .for_each(|part| moments.sums.merge(part));
+            parts.collect::<Vec<_>>().iter().for_each(|part| moments.sums.merge(part));
         }
         Ok(moments)
     }

@@ -48,8 +48,7 @@ impl Layout {
 
     /// The first column in use in each row.
     pub(crate) fn starts(self) -> impl Iterator<Item = usize> {
-        self.row_pairs()
-            .map(move |(_, j)| position(self.size(), j, j))
+        self.row_pairs().map(move |(_, j)| position(self.size(), j, j))
     }
 }
 
@@ -77,17 +76,8 @@ pub(crate) struct Expanded {
 
 impl Sums {
     pub(crate) fn new(layout: Layout) -> Self {
-        let (now, next) = (
-            Frame::identity(layout.size() - 1),
-            Frame::identity(layout.states),
-        );
-        Self {
-            layout,
-            count: 0,
-            now,
-            next,
-            table: Array2::zeros((layout.rows(), layout.columns())),
-        }
+        let (now, next) = (Frame::identity(layout.size() - 1), Frame::identity(layout.states));
+        Self { layout, count: 0, now, next, table: Array2::zeros((layout.rows(), layout.columns())) }
     }
 
     /// Σ zᵢzⱼzₖzₗ.
@@ -100,30 +90,18 @@ impl Sums {
     /// Σ zᵢzⱼ times product number `product` of y, for i ≤ j.
     fn mixed(&self, (i, j): (usize, usize), product: usize) -> f64 {
         let Self { layout, table, .. } = self;
-        let column = if product < layout.next_products() {
-            layout.rows() + product
-        } else {
-            layout.rows() - 1
-        };
+        let column =
+            if product < layout.next_products() { layout.rows() + product } else { layout.rows() - 1 };
         table[(triangle(j) + i, column)]
     }
 
     /// The spreads of [x; u] and of x⁺, each in its frame. There must be a row.
     pub(crate) fn framed_spreads(&self) -> (Spread, Spread) {
-        let (count, one, n) = (
-            self.count as f64,
-            self.layout.size() - 1,
-            self.layout.states,
-        );
+        let (count, one, n) = (self.count as f64, self.layout.size() - 1, self.layout.states);
         let spread = |size: usize, sum: &dyn Fn(usize, usize) -> f64| {
             let mean = Array1::from_shape_fn(size, |i| sum(i, size) / count);
-            let covariance =
-                Array2::from_shape_fn((size, size), |(i, j)| sum(i, j) / count) - outer(&mean);
-            Spread {
-                count,
-                mean,
-                covariance,
-            }
+            let covariance = Array2::from_shape_fn((size, size), |(i, j)| sum(i, j) / count) - outer(&mean);
+            Spread { count, mean, covariance }
         };
         (
             spread(one, &|i, j| self.fourth([i, j, one, one])),
@@ -147,13 +125,9 @@ impl Sums {
         let psi = Array2::from_shape_fn((rows, self.layout.next_products() + 1), |(a, b)| {
             self.mixed(products[a], b)
         });
-        let cost =
-            |&(i, j): &(usize, usize)| self.table[(triangle(j) + i, self.layout.columns() - 1)];
+        let cost = |&(i, j): &(usize, usize)| self.table[(triangle(j) + i, self.layout.columns() - 1)];
         let (now, next) = (self.now.change_to(now), self.next.change_to(next));
-        let xi = self
-            .layout
-            .costs
-            .then(|| products.iter().map(cost).collect::<Array1<f64>>());
+        let xi = self.layout.costs.then(|| products.iter().map(cost).collect::<Array1<f64>>());
         Expanded {
             phi: change_rows(change_rows(phi, &now).reversed_axes(), &now),
             psi: change_rows(change_rows(psi, &next).reversed_axes(), &now).reversed_axes(),
@@ -173,8 +147,7 @@ impl Sums {
             for (mut row, (i, j)) in self.table.rows_mut().into_iter().zip(layout.row_pairs()) {
                 let a = position(layout.size(), i, j);
                 row.slice_mut(s![..split]).assign(&phi.row(a));
-                row.slice_mut(s![split..split + layout.next_products()])
-                    .assign(&psi.slice(s![a, ..-1]));
+                row.slice_mut(s![split..split + layout.next_products()]).assign(&psi.slice(s![a, ..-1]));
                 if let Some(xi) = &xi {
                     row[layout.columns() - 1] = xi[a];
                 }
@@ -211,9 +184,7 @@ fn change_rows(mut sums: Array2<f64>, change: &ArrayRef2<f64>) -> Array2<f64> {
             (square[(i, j)], square[(j, i)]) = (sum, sum);
         }
         let changed = change.dot(&square).dot(&change.t());
-        row.iter_mut()
-            .zip(pairs(size))
-            .for_each(|(sum, at)| *sum = changed[at]);
+        row.iter_mut().zip(pairs(size)).for_each(|(sum, at)| *sum = changed[at]);
     }
     sums
 }

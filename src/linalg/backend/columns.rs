@@ -18,17 +18,11 @@ impl Columns {
     pub(crate) fn new(columns: &[ArrayView1<'_, f64>]) -> Self {
         let rows = columns[0].len();
         let quad = |column: &ArrayView1<'_, f64>, top: usize| {
-            Quad(std::array::from_fn(|i| {
-                column.get(top + i).copied().unwrap_or(0.0)
-            }))
+            Quad(std::array::from_fn(|i| column.get(top + i).copied().unwrap_or(0.0)))
         };
-        let strips = (0..rows)
-            .step_by(LANES)
-            .flat_map(|top| columns.iter().map(move |column| quad(column, top)));
-        Self {
-            strips: strips.collect(),
-            columns: columns.len(),
-        }
+        let strips =
+            (0..rows).step_by(LANES).flat_map(|top| columns.iter().map(move |column| quad(column, top)));
+        Self { strips: strips.collect(), columns: columns.len() }
     }
 
     /// Writes the product with the `parts` joined end to end.
@@ -63,10 +57,7 @@ pub(crate) struct Vector {
 
 impl Vector {
     pub(crate) fn zeros(length: usize) -> Self {
-        Self {
-            quads: vec![Quad::ZERO; length.div_ceil(LANES)],
-            length,
-        }
+        Self { quads: vec![Quad::ZERO; length.div_ceil(LANES)], length }
     }
 
     #[inline(always)]

@@ -28,10 +28,7 @@ impl Mul for Double {
 
     fn mul(self, other: Self) -> Self {
         let high = self.0 * other.0;
-        Self::sum(
-            high,
-            self.0.mul_add(other.0, -high) + (self.0 * other.1 + self.1 * other.0),
-        )
+        Self::sum(high, self.0.mul_add(other.0, -high) + (self.0 * other.1 + self.1 * other.0))
     }
 }
 

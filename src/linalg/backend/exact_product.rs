@@ -69,8 +69,5 @@ impl Kernel for ExactProduct<'_> {
 pub(super) fn two_sum<L: Lanes>(lanes: L, a: Quad, b: Quad) -> (Quad, Quad) {
     let sum = lanes.add(a, b);
     let b_part = lanes.sub(sum, a);
-    (
-        sum,
-        lanes.add(lanes.sub(a, lanes.sub(sum, b_part)), lanes.sub(b, b_part)),
-    )
+    (sum, lanes.add(lanes.sub(a, lanes.sub(sum, b_part)), lanes.sub(b, b_part)))
 }

@@ -84,11 +84,7 @@ impl Lanes for Portable {
     }
     #[inline(always)]
     fn mul_add(self, a: Quad, b: Quad, c: Quad) -> Quad {
-        if cfg!(target_arch = "aarch64") {
-            self.fused(a, b, c)
-        } else {
-            self.add(self.mul(a, b), c)
-        }
+        if cfg!(target_arch = "aarch64") { self.fused(a, b, c) } else { self.add(self.mul(a, b), c) }
     }
     #[inline(always)]
     fn fused(self, a: Quad, b: Quad, c: Quad) -> Quad {
@@ -199,14 +195,10 @@ mod avx2 {
         #[inline(always)]
         fn transpose(self, [a, b, c, d]: [Quad; 4]) -> [Quad; 4] {
             let avx = self.avx;
-            let (ab_even, ab_odd) = (
-                avx._mm256_unpacklo_pd(cast(a), cast(b)),
-                avx._mm256_unpackhi_pd(cast(a), cast(b)),
-            );
-            let (cd_even, cd_odd) = (
-                avx._mm256_unpacklo_pd(cast(c), cast(d)),
-                avx._mm256_unpackhi_pd(cast(c), cast(d)),
-            );
+            let (ab_even, ab_odd) =
+                (avx._mm256_unpacklo_pd(cast(a), cast(b)), avx._mm256_unpackhi_pd(cast(a), cast(b)));
+            let (cd_even, cd_odd) =
+                (avx._mm256_unpacklo_pd(cast(c), cast(d)), avx._mm256_unpackhi_pd(cast(c), cast(d)));
             [
                 cast(avx._mm256_permute2f128_pd::<0x20>(ab_even, cd_even)),
                 cast(avx._mm256_permute2f128_pd::<0x20>(ab_odd, cd_odd)),
@@ -218,10 +210,7 @@ mod avx2 {
         fn splice(self, head: Quad, count: usize, tail: Quad) -> Quad {
             // The blend takes the second operand where the sign bit is set.
             let signs = self.sub(Quad([0.5, 1.5, 2.5, 3.5]), Quad::splat(count as f64));
-            cast(
-                self.avx
-                    ._mm256_blendv_pd(cast(tail), cast(head), cast(signs)),
-            )
+            cast(self.avx._mm256_blendv_pd(cast(tail), cast(head), cast(signs)))
         }
     }
 }

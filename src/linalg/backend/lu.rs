@@ -19,11 +19,7 @@ impl Lu {
     /// Factorises a square matrix, unless it is singular or not finite.
     pub(crate) fn new(matrix: Matrix) -> Option<Self> {
         let swaps = Matrix::zeros(1, matrix.rows());
-        let mut lu = Self {
-            factors: matrix,
-            swaps,
-            smallest_pivot: f64::INFINITY,
-        };
+        let mut lu = Self { factors: matrix, swaps, smallest_pivot: f64::INFINITY };
         if !lu.factors.norm_squared().is_finite() {
             return None;
         }
@@ -50,14 +46,7 @@ impl Lu {
         // `size` entries. A zero pivot, which `info` reports, is found again below.
         unsafe {
             let entries = columns.entries_mut().as_mut_ptr();
-            lapack_sys::dgetrf_(
-                &size,
-                &size,
-                entries,
-                &stride,
-                swaps.as_mut_ptr(),
-                &mut info,
-            );
+            lapack_sys::dgetrf_(&size, &size, entries, &stride, swaps.as_mut_ptr(), &mut info);
         }
         self.factors = columns.transposed();
         for (k, swap) in self.swaps.row_mut(0).iter_mut().enumerate() {
@@ -97,28 +86,15 @@ impl Matrix {
 /// Solves with the lower or the upper triangle of the leading `size` × `size` block, by halves.
 fn substitute(factors: Left<'_>, size: usize, right: &mut [Quad], width: usize, lower: bool) {
     if size <= LANES {
-        return dispatch(Substitute {
-            factors,
-            right,
-            width,
-            lower,
-        });
+        return dispatch(Substitute { factors, right, width, lower });
     }
     let top = (size / 2).next_multiple_of(LANES);
     let rest = size - top;
     let (head, tail) = right.split_at_mut(top * width);
     let corner = factors.block(top, top, rest, rest);
     let subtract = |left, right: &[Quad], target: &mut [Quad]| {
-        Product {
-            left,
-            right,
-            target,
-            width,
-            stride: width,
-            update: Update::Subtract,
-            upper: false,
-        }
-        .compute();
+        Product { left, right, target, width, stride: width, update: Update::Subtract, upper: false }
+            .compute();
     };
     if lower {
         substitute(factors, top, head, width, lower);
@@ -144,23 +120,13 @@ impl Kernel for Substitute<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) {
-        let Self {
-            factors,
-            right,
-            width,
-            lower,
-        } = self;
+        let Self { factors, right, width, lower } = self;
         let mut tile = [[0.0; LANES]; LANES];
         for (i, row) in tile.iter_mut().enumerate() {
             row.copy_from_slice(&factors.entries[i * factors.row_step..][..LANES]);
         }
         for j in 0..width {
-            let mut x = [
-                right[j],
-                right[width + j],
-                right[2 * width + j],
-                right[3 * width + j],
-            ];
+            let mut x = [right[j], right[width + j], right[2 * width + j], right[3 * width + j]];
             if lower {
                 for i in 1..LANES {
                     for k in 0..i {
@@ -190,11 +156,7 @@ impl Kernel for Eliminate<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) {
-        let Lu {
-            factors,
-            swaps,
-            smallest_pivot,
-        } = self.0;
+        let Lu { factors, swaps, smallest_pivot } = self.0;
         let (size, width) = (factors.rows(), factors.width());
         for k in 0..size {
             let mut best = (k, factors[(k, k)].abs());
@@ -229,16 +191,8 @@ impl Kernel for Eliminate<'_> {
 }
 
 /// Ones in the lanes after a given lane.
-const AFTER: [Quad; LANES] = [
-    Quad([0., 1., 1., 1.]),
-    Quad([0., 0., 1., 1.]),
-    Quad([0., 0., 0., 1.]),
-    Quad::ZERO,
-];
+const AFTER: [Quad; LANES] =
+    [Quad([0., 1., 1., 1.]), Quad([0., 0., 1., 1.]), Quad([0., 0., 0., 1.]), Quad::ZERO];
 /// A one in a given lane.
-const ONLY: [Quad; LANES] = [
-    Quad([1., 0., 0., 0.]),
-    Quad([0., 1., 0., 0.]),
-    Quad([0., 0., 1., 0.]),
-    Quad([0., 0., 0., 1.]),
-];
+const ONLY: [Quad; LANES] =
+    [Quad([1., 0., 0., 0.]), Quad([0., 1., 0., 0.]), Quad([0., 0., 1., 0.]), Quad([0., 0., 0., 1.])];

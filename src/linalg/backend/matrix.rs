@@ -21,11 +21,7 @@ impl Matrix {
     #[inline(always)]
     pub(super) fn unfilled(rows: usize, columns: usize) -> Self {
         let buffer = pool::take(rows.next_multiple_of(LANES) * columns.div_ceil(LANES));
-        Self {
-            buffer,
-            rows,
-            columns,
-        }
+        Self { buffer, rows, columns }
     }
 
     #[inline(always)]
@@ -40,11 +36,7 @@ impl Matrix {
     }
 
     #[inline]
-    pub(crate) fn from_fn(
-        rows: usize,
-        columns: usize,
-        entry: impl Fn(usize, usize) -> f64,
-    ) -> Self {
+    pub(crate) fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
         let mut matrix = Self::zeros(rows, columns);
         for i in 0..rows {
             for (j, slot) in matrix.row_mut(i).iter_mut().enumerate() {
@@ -75,8 +67,7 @@ impl Matrix {
     pub(crate) fn to_array(&self) -> Array2<f64> {
         let mut entries = Vec::with_capacity(self.rows * self.columns);
         (0..self.rows).for_each(|i| entries.extend_from_slice(self.row(i)));
-        Array2::from_shape_vec((self.rows, self.columns), entries)
-            .expect("one entry for each place")
+        Array2::from_shape_vec((self.rows, self.columns), entries).expect("one entry for each place")
     }
 
     #[inline]
@@ -176,9 +167,7 @@ impl Matrix {
     pub(crate) fn slice_columns(&self, range: Range<usize>) -> Self {
         let mut result = Self::zeros(self.rows, range.len());
         for i in 0..self.rows {
-            result
-                .row_mut(i)
-                .copy_from_slice(&self.row(i)[range.clone()]);
+            result.row_mut(i).copy_from_slice(&self.row(i)[range.clone()]);
         }
         result
     }
@@ -213,9 +202,7 @@ impl Kernel for SumOfSquares<'_> {
                 sums[k] = lanes.mul_add(group[k], group[k], sums[k]);
             }
         }
-        lanes
-            .add(lanes.add(sums[0], sums[1]), lanes.add(sums[2], sums[3]))
-            .sum()
+        lanes.add(lanes.add(sums[0], sums[1]), lanes.add(sums[2], sums[3])).sum()
     }
 }
 
@@ -255,19 +242,13 @@ impl IndexMut<(usize, usize)> for Matrix {
 impl AddAssign<&Matrix> for Matrix {
     #[inline]
     fn add_assign(&mut self, other: &Matrix) {
-        self.entries_mut()
-            .iter_mut()
-            .zip(other.entries())
-            .for_each(|(x, y)| *x += y);
+        self.entries_mut().iter_mut().zip(other.entries()).for_each(|(x, y)| *x += y);
     }
 }
 
 impl SubAssign<&Matrix> for Matrix {
     #[inline]
     fn sub_assign(&mut self, other: &Matrix) {
-        self.entries_mut()
-            .iter_mut()
-            .zip(other.entries())
-            .for_each(|(x, y)| *x -= y);
+        self.entries_mut().iter_mut().zip(other.entries()).for_each(|(x, y)| *x -= y);
     }
 }

@@ -36,12 +36,7 @@ impl Rows {
     pub(crate) fn new(count: usize, capacity: usize) -> Self {
         let stride = quads_for(capacity) | 1;
         // Spare rows of zeros complete the last tile.
-        Self {
-            quads: vec![Quad::ZERO; (count + TILE.1) * stride],
-            stride,
-            count,
-            samples: 0,
-        }
+        Self { quads: vec![Quad::ZERO; (count + TILE.1) * stride], stride, count, samples: 0 }
     }
 
     /// Starts a block. Every row must then be written.
@@ -97,18 +92,12 @@ impl Rows {
 
     /// Writes the products of the given `pairs` of rows of `source` to the rows from `first` on.
     pub(crate) fn fill_products(&mut self, first: usize, source: &Self, pairs: &[(usize, usize)]) {
-        dispatch(Products {
-            target: self,
-            first,
-            source,
-            pairs,
-        });
+        dispatch(Products { target: self, first, source, pairs });
     }
 
     fn view(&self) -> ArrayView2<'_, f64> {
         let shape = (self.count, self.samples).strides((self.stride * LANES, 1));
-        ArrayView2::from_shape(shape, bytemuck::cast_slice(&self.quads))
-            .expect("the rows fit the buffer")
+        ArrayView2::from_shape(shape, bytemuck::cast_slice(&self.quads)).expect("the rows fit the buffer")
     }
 }
 
@@ -131,8 +120,7 @@ impl Kernel for Transform<'_> {
             for at in (0..length).step_by(GROUP) {
                 let mut sums = [Quad::ZERO; GROUP];
                 for k in 0..=i {
-                    let (weight, group) =
-                        (Quad::splat(weights[k]), &quads[k * stride + at..][..GROUP]);
+                    let (weight, group) = (Quad::splat(weights[k]), &quads[k * stride + at..][..GROUP]);
                     for g in 0..GROUP {
                         sums[g] = lanes.mul_add(weight, group[g], sums[g]);
                     }
@@ -143,11 +131,7 @@ impl Kernel for Transform<'_> {
                 quads[i * stride + at..][..GROUP].copy_from_slice(&sums);
             }
             let squares = lanes.sums(squares);
-            largest = if squares.sum().is_nan() {
-                f64::INFINITY
-            } else {
-                largest.max(squares.sum())
-            };
+            largest = if squares.sum().is_nan() { f64::INFINITY } else { largest.max(squares.sum()) };
         }
         largest
     }
@@ -185,11 +169,7 @@ pub(crate) struct Staircase<'a> {
 
 impl Staircase<'_> {
     pub(crate) fn accumulate(self) {
-        if self.order.len() < BLAS_FROM {
-            dispatch(self)
-        } else {
-            self.blas()
-        }
+        if self.order.len() < BLAS_FROM { dispatch(self) } else { self.blas() }
     }
 
     pub(super) fn blas(self) {
@@ -197,16 +177,9 @@ impl Staircase<'_> {
         let rows = self.rows.view();
         for (step, order) in self.order.chunks(STEP).enumerate() {
             let (first, start) = (step * STEP, self.starts[step * STEP]);
-            let left =
-                Array2::from_shape_fn((order.len(), rows.ncols()), |(a, k)| rows[(order[a], k)]);
+            let left = Array2::from_shape_fn((order.len(), rows.ncols()), |(a, k)| rows[(order[a], k)]);
             let mut target = self.sums.slice_mut(s![first..first + order.len(), start..]);
-            general_mat_mul(
-                1.0,
-                &left,
-                &rows.slice(s![start.., ..]).t(),
-                1.0,
-                &mut target,
-            );
+            general_mat_mul(1.0, &left, &rows.slice(s![start.., ..]).t(), 1.0, &mut target);
         }
     }
 }
@@ -216,28 +189,16 @@ impl Kernel for Staircase<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) {
-        let Self {
-            rows,
-            order,
-            starts,
-            sums,
-        } = self;
+        let Self { rows, order, starts, sums } = self;
         let count = rows.count;
-        let sums = sums
-            .as_slice_mut()
-            .expect("the sums are in standard layout");
+        let sums = sums.as_slice_mut().expect("the sums are in standard layout");
         // Panels and tiles are laid from the right edge, which every row reaches.
         for end in (1..=count).rev().step_by(PANEL) {
             for band in (0..order.len()).step_by(BAND) {
                 let mut stop = end;
                 while stop > starts[band].max(end.saturating_sub(PANEL)) {
                     let from = stop.saturating_sub(TILE.1);
-                    let right = [
-                        rows.row(from),
-                        rows.row(from + 1),
-                        rows.row(from + 2),
-                        rows.row(from + 3),
-                    ];
+                    let right = [rows.row(from), rows.row(from + 1), rows.row(from + 2), rows.row(from + 3)];
                     let mut first = band;
                     while first < order.len().min(band + BAND) && starts[first] < stop {
                         let pick = |i: usize| rows.row(order[(first + i).min(order.len() - 1)]);
@@ -248,13 +209,9 @@ impl Kernel for Staircase<'_> {
                         for (i, products) in products.iter().enumerate().take(order.len() - first) {
                             match &mut sums[(first + i) * count..][from..stop] {
                                 [a, b, c, d] => {
-                                    [*a, *b, *c, *d] =
-                                        lanes.add(Quad([*a, *b, *c, *d]), *products).0
+                                    [*a, *b, *c, *d] = lanes.add(Quad([*a, *b, *c, *d]), *products).0
                                 }
-                                rest => rest
-                                    .iter_mut()
-                                    .zip(products.0)
-                                    .for_each(|(sum, x)| *sum += x),
+                                rest => rest.iter_mut().zip(products.0).for_each(|(sum, x)| *sum += x),
                             }
                         }
                         first += TILE.0;
@@ -274,10 +231,8 @@ fn tile<L: Lanes>(
     [y0, y1, y2, y3]: [&[Quad]; TILE.1],
 ) -> [Quad; TILE.0] {
     let length = x0.len();
-    let (left, right) = (
-        [x0, &x1[..length], &x2[..length]],
-        [&y0[..length], &y1[..length], &y2[..length], &y3[..length]],
-    );
+    let (left, right) =
+        ([x0, &x1[..length], &x2[..length]], [&y0[..length], &y1[..length], &y2[..length], &y3[..length]]);
     let mut sums = [[Quad::ZERO; TILE.1]; TILE.0];
     for k in 0..length {
         let x = [left[0][k], left[1][k], left[2][k]];
@@ -288,9 +243,5 @@ fn tile<L: Lanes>(
             }
         }
     }
-    [
-        lanes.sums(sums[0]),
-        lanes.sums(sums[1]),
-        lanes.sums(sums[2]),
-    ]
+    [lanes.sums(sums[0]), lanes.sums(sums[1]), lanes.sums(sums[2])]
 }

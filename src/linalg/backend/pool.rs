@@ -29,19 +29,12 @@ impl Pool {
         let quads = size.next_multiple_of(LANES) * size.div_ceil(LANES);
         // Registering a thread-local destructor may allocate, so do it now.
         CURRENT.with(|_| ());
-        Self {
-            free: (0..count).map(|_| zeroed_slice_box(quads)).collect(),
-            room: 0,
-        }
+        Self { free: (0..count).map(|_| zeroed_slice_box(quads)).collect(), room: 0 }
     }
 
     /// Runs `work` with this pool in place of the thread's.
     pub(crate) fn lend<T>(&mut self, work: impl FnOnce() -> T) -> T {
-        let mut swap = || {
-            CURRENT
-                .try_with(|pool| std::mem::swap(&mut *pool.borrow_mut(), self))
-                .ok()
-        };
+        let mut swap = || CURRENT.try_with(|pool| std::mem::swap(&mut *pool.borrow_mut(), self)).ok();
         swap();
         let result = work();
         swap();

@@ -25,13 +25,7 @@ impl<'a> From<&'a Matrix> for Left<'a> {
     #[inline]
     fn from(matrix: &'a Matrix) -> Self {
         let (rows, depth) = (matrix.rows(), matrix.columns());
-        Self {
-            entries: matrix.entries(),
-            rows,
-            depth,
-            row_step: matrix.width() * LANES,
-            depth_step: 1,
-        }
+        Self { entries: matrix.entries(), rows, depth, row_step: matrix.width() * LANES, depth_step: 1 }
     }
 }
 
@@ -40,19 +34,14 @@ impl Left<'_> {
     #[inline]
     pub(super) fn block(self, row: usize, column: usize, rows: usize, depth: usize) -> Self {
         let entries = &self.entries[row * self.row_step + column * self.depth_step..];
-        Self {
-            entries,
-            rows,
-            depth,
-            ..self
-        }
+        Self { entries, rows, depth, ..self }
     }
 
     /// Panics unless whole tiles of rows can be read, which the kernels rely on.
     #[inline(always)]
     pub(super) fn assert_in_bounds(&self) {
-        let last = (self.rows.next_multiple_of(LANES) - 1) * self.row_step
-            + (self.depth - 1) * self.depth_step;
+        let last =
+            (self.rows.next_multiple_of(LANES) - 1) * self.row_step + (self.depth - 1) * self.depth_step;
         assert!(self.rows > 0 && self.depth > 0 && last < self.entries.len());
     }
 
@@ -78,13 +67,7 @@ impl Matrix {
     #[inline]
     pub(crate) fn t(&self) -> Left<'_> {
         let (rows, depth) = (self.columns(), self.rows());
-        Left {
-            entries: self.entries(),
-            rows,
-            depth,
-            row_step: 1,
-            depth_step: self.width() * LANES,
-        }
+        Left { entries: self.entries(), rows, depth, row_step: 1, depth_step: self.width() * LANES }
     }
 
     #[inline]
@@ -133,20 +116,9 @@ impl<'a> Product<'a> {
         upper: bool,
     ) -> Self {
         debug_assert_eq!(left.depth, right.rows());
-        debug_assert_eq!(
-            (left.rows, right.columns()),
-            (target.rows(), target.columns())
-        );
+        debug_assert_eq!((left.rows, right.columns()), (target.rows(), target.columns()));
         let width = right.width();
-        Self {
-            left,
-            right: right.quads(),
-            target: target.quads_mut(),
-            width,
-            stride: width,
-            update,
-            upper,
-        }
+        Self { left, right: right.quads(), target: target.quads_mut(), width, stride: width, update, upper }
     }
 
     #[inline(always)]
@@ -176,18 +148,10 @@ impl<'a> Product<'a> {
         let (top, rest) = (half * LANES, self.width - half);
         self.part(0, top, 0, half, true).compute();
         self.part(0, top, half, rest, false).compute();
-        self.part(top, self.left.rows - top, half, rest, true)
-            .compute();
+        self.part(top, self.left.rows - top, half, rest, true).compute();
     }
 
-    fn part(
-        &mut self,
-        row: usize,
-        rows: usize,
-        start: usize,
-        width: usize,
-        upper: bool,
-    ) -> Product<'_> {
+    fn part(&mut self, row: usize, rows: usize, start: usize, width: usize, upper: bool) -> Product<'_> {
         Product {
             left: self.left.block(row, 0, rows, self.left.depth),
             right: &self.right[start..],

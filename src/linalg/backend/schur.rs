@@ -10,18 +10,13 @@ use super::int;
 use crate::error::Result;
 
 /// The triangular T and unitary U of matrix = U T Uᴴ.
-pub(crate) fn complex_schur(
-    matrix: &ArrayRef2<f64>,
-) -> Result<(Array2<Complex64>, Array2<Complex64>)> {
+pub(crate) fn complex_schur(matrix: &ArrayRef2<f64>) -> Result<(Array2<Complex64>, Array2<Complex64>)> {
     let size = matrix.nrows();
     assert!(matrix.is_square() && size > 0);
     let mut triangle = Array2::<Complex64>::zeros((size, size).f());
     triangle.zip_mut_with(&fortran(matrix)?, |z, &x| z.re = x);
     let mut basis = Array2::<Complex64>::zeros((size, size).f());
-    let (mut values, mut work) = (
-        vec![Complex64::ZERO; size],
-        vec![Complex64::ZERO; 66 * size],
-    );
+    let (mut values, mut work) = (vec![Complex64::ZERO; size], vec![Complex64::ZERO; 66 * size]);
     let (mut real_work, mut flags, mut selected, mut info) = (vec![0.0; size], vec![0; size], 0, 0);
     // SAFETY: both matrices are contiguous, square and column-major. The vectors have the lengths
     // that zgees documents (n, at least 2n, n, n), and `Complex64` is two f64 in C layout.
@@ -44,11 +39,7 @@ pub(crate) fn complex_schur(
             &mut info,
         );
     }
-    if info == 0 {
-        Ok((triangle, basis))
-    } else {
-        Err(NO_EIGENVALUES)
-    }
+    if info == 0 { Ok((triangle, basis)) } else { Err(NO_EIGENVALUES) }
 }
 
 /// The QZ decomposition of a pencil, with the eigenvalues inside the unit circle first.

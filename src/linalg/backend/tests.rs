@@ -1,1 +1,181 @@
+//! Each kernel against the plain computation, on every path and across the sizes where paths change.
 
+use approx::assert_abs_diff_eq;
+use ndarray::{Array1, Array2, s};
+
+use super::double::Double;
+use super::exact_product::ExactProduct;
+use super::lanes::{dispatch, portable};
+use super::outer_sums::{Rows, Staircase};
+use super::product::{BLAS_FROM, Left, PACK_FROM, Product, Update};
+use super::tiles::{Direct, Packed};
+use super::transpose::{Mirror, Transpose};
+use super::{Columns, Lu, Matrix, Twofold, Vector, lu, outer_sums};
+
+/// Small integers, so that every order of summation gives exactly the same result.
+fn integers(rows: usize, columns: usize, seed: usize) -> Array2<f64> {
+    Array2::from_shape_fn((rows, columns), |(i, j)| {
+        ((i * 131 + j * 71 + i * j * 7 + seed * 29) % 23) as f64 - 11.0
+    })
+}
+
+fn plain_product(a: &Array2<f64>, b: &Array2<f64>) -> Array2<f64> {
+    let mut product = Array2::zeros((a.nrows(), b.ncols()));
+    for (mut target, weights) in product.rows_mut().into_iter().zip(a.rows()) {
+        weights.iter().zip(b.rows()).for_each(|(&weight, row)| target.scaled_add(weight, &row));
+    }
+    product
+}
+
+/// Equal in the padding too, which must stay zero.
+fn assert_same(found: &Matrix, expected: &Array2<f64>) {
+    assert!(found.entries() == Matrix::from_array(expected).entries(), "shape {:?}", expected.dim());
+}
+
+#[test]
+fn every_product_path_is_exact_on_integers() {
+    let paths: [fn(Product<'_>); 6] = [
+        |product| product.compute(),
+        |product| product.blas(),
+        |mut product| dispatch(Direct(&mut product)),
+        |mut product| portable(Direct(&mut product)),
+        |mut product| {
+            if product.width > 1 { dispatch(Packed(&mut product)) } else { product.compute() }
+        },
+        |mut product| {
+            if product.width > 1 { portable(Packed(&mut product)) } else { product.compute() }
+        },
+    ];
+    let shapes = (1..=17).map(|size| (size, 18 - size, size)).chain([
+        (5, PACK_FROM - 1, 29),
+        (30, PACK_FROM, 21),
+        (9, 451, 14),
+    ]);
+    for (rows, depth, columns) in shapes {
+        let (a, b, start) =
+            (integers(rows, depth, 1), integers(depth, columns, 2), integers(rows, columns, 3));
+        let (left, flipped, right) =
+            (Matrix::from_array(&a), Matrix::from_array(&a.t()), Matrix::from_array(&b));
+        let product = plain_product(&a, &b);
+        for (update, expected) in [
+            (Update::Set, product.clone()),
+            (Update::Add, &start + &product),
+            (Update::Subtract, &start - &product),
+        ] {
+            for path in paths {
+                for left in [Left::from(&left), flipped.t()] {
+                    let mut target = Matrix::from_array(&start);
+                    path(Product::new(left, &right, &mut target, update, false));
+                    assert_same(&target, &expected);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn symmetric_products_fill_both_triangles() {
+    for size in [1, 3, 4, 5, 12, 13, 50, PACK_FROM + 1, BLAS_FROM + 2] {
+        let a = integers(size, size, 4);
+        let (factor, mut sum) = (Matrix::from_array(&a), Matrix::identity(size));
+        sum.add_symmetric_product(factor.t(), &factor);
+        assert_same(&sum, &(plain_product(&a.t().to_owned(), &a) + Array2::<f64>::eye(size)));
+    }
+}
+
+#[test]
+fn transposes_and_mirrors_move_every_entry() {
+    for size in 1..14 {
+        let (a, square) = (integers(size, 14 - size, 5), integers(size, size, 6));
+        let (mut flipped, matrix) = (Matrix::zeros(14 - size, size), Matrix::from_array(&a));
+        portable(Transpose(&matrix, &mut flipped));
+        assert_same(&flipped, &a.t().to_owned());
+        assert_same(&matrix.transposed(), &a.t().to_owned());
+        let (mut first, mut second) = (Matrix::from_array(&square), Matrix::from_array(&square));
+        first.mirror_upper();
+        portable(Mirror(&mut second));
+        let expected = Array2::from_shape_fn((size, size), |(i, j)| square[(i.min(j), i.max(j))]);
+        assert_same(&first, &expected);
+        assert_same(&second, &expected);
+    }
+}
+
+#[test]
+fn exact_products_match_integer_arithmetic() {
+    for (rows, depth, columns) in [(1, 1, 1), (3, 5, 2), (9, 40, 6)] {
+        // Products of 45-bit integers need 90 bits.
+        let large = |seed| integers(40, 40, seed) * 3_000_000_000_017.0 + integers(40, 40, seed + 1);
+        let (a, b) = (large(7).slice_move(s![..rows, ..depth]), large(9).slice_move(s![..depth, ..columns]));
+        let (left, right) = (Matrix::from_array(&a), Matrix::from_array(&b));
+        let kernel = || ExactProduct { left: (&left).into(), right: &right, upper: false };
+        for found in [dispatch(kernel()), portable(kernel())] {
+            for (i, j) in ndarray::indices((rows, columns)) {
+                let exact: i128 = (0..depth).map(|k| a[(i, k)] as i128 * b[(k, j)] as i128).sum();
+                assert_eq!(found.high[(i, j)] as i128 + found.low[(i, j)] as i128, exact);
+            }
+        }
+    }
+}
+
+#[test]
+fn lu_recovers_a_known_solution() {
+    for size in [1, 2, 4, 5, 9, 31, lu::LAPACK_FROM - 1, lu::LAPACK_FROM, 150] {
+        // The large entries lie off the diagonal, so pivoting is needed.
+        let a = integers(size, size, 8)
+            + Array2::from_shape_fn((size, size), |(i, j)| f64::from((i + 1) % size == j) * 2000.0);
+        let x = integers(size, 7, 9);
+        let found = Lu::new(Matrix::from_array(&a))
+            .expect("regular")
+            .solve(Matrix::from_array(&plain_product(&a, &x)));
+        assert_abs_diff_eq!(found.to_array(), x, epsilon = 1e-13);
+        assert!(Lu::new(Matrix::zeros(size, size)).is_none());
+    }
+}
+
+#[test]
+fn twofold_elimination_solves_the_hilbert_matrix() {
+    // Scaled to integers. Its condition number of 10¹⁶ leaves working precision no digit.
+    let hilbert = Matrix::from_fn(12, 12, |i, j| 5_354_228_880.0 / (i + j + 1) as f64);
+    let ones = Matrix::from_fn(12, 1, |_, _| 1.0);
+    let right = Twofold::product(&hilbert, &ones);
+    assert_abs_diff_eq!(
+        Twofold::from(hilbert).solve(right).expect("regular").rounded().to_array(),
+        ones.to_array(),
+        epsilon = 1e-14
+    );
+    let third = Double(1.0, 0.0) / Double(3.0, 0.0);
+    assert!((third * Double(3.0, 0.0) - Double(1.0, 0.0)).0.abs() < 1e-31);
+}
+
+#[test]
+fn every_staircase_path_sums_the_same_products() {
+    let paths: [fn(Staircase<'_>); 3] = [|sums| sums.accumulate(), |sums| portable(sums), |sums| sums.blas()];
+    for (left, count, samples) in
+        [(1, 2, 1), (6, 8, 17), (21, 30, 256), (100, 203, 35), (outer_sums::BLAS_FROM, 1100, 5)]
+    {
+        let table = integers(samples, count, 10);
+        let mut rows = Rows::new(count, 256);
+        rows.start(samples);
+        rows.load(0, &table, &Array1::zeros(count));
+        let (order, starts): (Vec<_>, Vec<_>) = (0..left).map(|a| (left - 1 - a, a * 2 / 3)).unzip();
+        let expected = plain_product(&table.t().to_owned(), &table);
+        for path in paths {
+            let mut sums = Array2::ones((left, count));
+            path(Staircase { rows: &rows, order: &order, starts: &starts, sums: &mut sums });
+            for a in 0..left {
+                assert_eq!(sums.slice(s![a, starts[a]..]), &expected.slice(s![order[a], starts[a]..]) + 1.0);
+            }
+        }
+    }
+}
+
+#[test]
+fn columns_multiply_a_vector_in_parts() {
+    for rows in 1..10 {
+        let (a, x) = (integers(rows, 7, 11), integers(7, 1, 12));
+        let mut product = Vector::zeros(rows);
+        Columns::new(&a.columns().into_iter().collect::<Vec<_>>())
+            .times([x.slice(s![..2, 0]), x.slice(s![2.., 0])], &mut product);
+        assert_eq!(product.entries(), plain_product(&a, &x).column(0).to_vec());
+    }
+}

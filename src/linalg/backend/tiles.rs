@@ -16,11 +16,7 @@ fn strips(width: usize) -> impl Iterator<Item = (usize, usize)> {
     let mut start = 0;
     std::iter::from_fn(move || {
         let rest = width - start;
-        let strip = if rest.is_multiple_of(3) {
-            3
-        } else {
-            rest.min(2)
-        };
+        let strip = if rest.is_multiple_of(3) { 3 } else { rest.min(2) };
         start += strip;
         (rest > 0).then_some((start - strip, strip))
     })
@@ -46,16 +42,10 @@ impl<const WIDTH: usize> Tile<WIDTH> {
     #[inline(always)]
     unsafe fn step<L: Lanes>(self, lanes: L, k: usize, sums: &mut [[Quad; WIDTH]; LANES]) {
         // SAFETY: k < depth, and the array is `WIDTH` vectors long.
-        let right = unsafe {
-            *self
-                .right
-                .add(k * self.right_stride)
-                .cast::<[Quad; WIDTH]>()
-        };
+        let right = unsafe { *self.right.add(k * self.right_stride).cast::<[Quad; WIDTH]>() };
         for (i, sums) in sums.iter_mut().enumerate() {
             // SAFETY: i < 4 and k < depth.
-            let factor =
-                Quad::splat(unsafe { *self.left.add(i * self.row_step + k * self.depth_step) });
+            let factor = Quad::splat(unsafe { *self.left.add(i * self.row_step + k * self.depth_step) });
             for (sum, &right) in sums.iter_mut().zip(&right) {
                 *sum = lanes.pin(lanes.mul_add(factor, right, *sum));
             }
@@ -80,21 +70,13 @@ impl<const WIDTH: usize> Tile<WIDTH> {
             unsafe { self.step(lanes, k, &mut sums) };
         }
         let (target, stride) = (self.target, self.stride);
-        let sign = Quad::splat(if self.update == Update::Subtract {
-            -1.0
-        } else {
-            1.0
-        });
+        let sign = Quad::splat(if self.update == Update::Subtract { -1.0 } else { 1.0 });
         let set = self.update == Update::Set;
         for (i, sums) in sums.iter().enumerate() {
             for (j, &sum) in sums.iter().enumerate() {
                 // SAFETY: i < 4 and j < WIDTH.
                 let slot = unsafe { &mut *target.add(i * stride + j) };
-                *slot = if set {
-                    sum
-                } else {
-                    lanes.mul_add(sign, sum, *slot)
-                };
+                *slot = if set { sum } else { lanes.mul_add(sign, sum, *slot) };
             }
         }
     }
@@ -111,29 +93,10 @@ impl Product<'_> {
     /// The top tile of the strip that starts at vector `start`.
     #[inline(always)]
     fn top_tile<const WIDTH: usize>(&mut self, start: usize) -> Tile<WIDTH> {
-        let Left {
-            entries,
-            depth,
-            row_step,
-            depth_step,
-            ..
-        } = self.left;
-        let (right, target) = (
-            self.right[start..].as_ptr(),
-            self.target[start..].as_mut_ptr(),
-        );
+        let Left { entries, depth, row_step, depth_step, .. } = self.left;
+        let (right, target) = (self.right[start..].as_ptr(), self.target[start..].as_mut_ptr());
         let (left, stride, update) = (entries.as_ptr(), self.stride, self.update);
-        Tile {
-            left,
-            row_step,
-            depth_step,
-            depth,
-            right,
-            right_stride: stride,
-            target,
-            stride,
-            update,
-        }
+        Tile { left, row_step, depth_step, depth, right, right_stride: stride, target, stride, update }
     }
 
     /// # Safety
@@ -168,14 +131,8 @@ impl Product<'_> {
             row.copy_from_slice(&self.right[(first + k) * self.stride + start..][..WIDTH]);
         }
         let top = self.top_tile::<WIDTH>(start);
-        let mut tile = Tile {
-            row_step: 1,
-            depth_step: LANES,
-            depth,
-            right: strip.as_ptr(),
-            right_stride: WIDTH,
-            ..top
-        };
+        let mut tile =
+            Tile { row_step: 1, depth_step: LANES, depth, right: strip.as_ptr(), right_stride: WIDTH, ..top };
         for left in left.chunks_exact(depth).take(self.tiles(start + WIDTH)) {
             tile.left = left.as_ptr().cast();
             for row in (0..LANES).map(|i| tile.target.wrapping_add(i * tile.stride)) {
@@ -228,12 +185,8 @@ impl Kernel for Packed<'_, '_> {
         let product = self.0;
         product.assert_in_bounds();
         assert!(product.width > 1);
-        let Left {
-            rows, depth: total, ..
-        } = product.left;
-        let step = total
-            .div_ceil(total.div_ceil(DEPTH))
-            .next_multiple_of(LANES);
+        let Left { rows, depth: total, .. } = product.left;
+        let step = total.div_ceil(total.div_ceil(DEPTH)).next_multiple_of(LANES);
         for first in (0..total).step_by(step) {
             let depth = step.min(total - first);
             let storage = product.left.block(0, first, rows, depth).packed(lanes);
@@ -267,8 +220,7 @@ impl Left<'_> {
             let width = self.row_step / LANES;
             for (index, to) in to.chunks_exact_mut(depth).take(tiles).enumerate() {
                 for (j, to) in to.chunks_mut(LANES).enumerate() {
-                    let columns =
-                        lanes.transpose(super::transpose::read_tile(from, width, index, j));
+                    let columns = lanes.transpose(super::transpose::read_tile(from, width, index, j));
                     match to {
                         [a, b, c, d] => [*a, *b, *c, *d] = columns,
                         rest => rest.copy_from_slice(&columns[..rest.len()]),

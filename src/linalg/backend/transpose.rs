@@ -41,13 +41,7 @@ impl Kernel for Transpose<'_> {
         let (from, to) = (self.0.quads(), self.1.quads_mut());
         for j in 0..from_width {
             for i in 0..to_width {
-                write_tile(
-                    to,
-                    to_width,
-                    j,
-                    i,
-                    lanes.transpose(read_tile(from, from_width, i, j)),
-                );
+                write_tile(to, to_width, j, i, lanes.transpose(read_tile(from, from_width, i, j)));
             }
         }
     }

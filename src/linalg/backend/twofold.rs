@@ -15,10 +15,7 @@ pub(crate) struct Twofold {
 
 impl From<Matrix> for Twofold {
     fn from(high: Matrix) -> Self {
-        Self {
-            low: Matrix::zeros(high.rows(), high.columns()),
-            high,
-        }
+        Self { low: Matrix::zeros(high.rows(), high.columns()), high }
     }
 }
 
@@ -34,11 +31,7 @@ impl Twofold {
 
     /// left · right, for factors in working precision.
     pub(super) fn product<'a>(left: impl Into<Left<'a>>, right: &Matrix) -> Self {
-        dispatch(ExactProduct {
-            left: left.into(),
-            right,
-            upper: false,
-        })
+        dispatch(ExactProduct { left: left.into(), right, upper: false })
     }
 
     /// left · self.
@@ -53,11 +46,7 @@ impl Twofold {
 
     /// The upper triangle of left · self. The rest is arbitrary.
     pub(crate) fn upper_left_times(&self, left: Left<'_>) -> Self {
-        let mut result = dispatch(ExactProduct {
-            left,
-            right: &self.high,
-            upper: true,
-        });
+        let mut result = dispatch(ExactProduct { left, right: &self.high, upper: true });
         Product::new(left, &self.low, &mut result.low, Update::Add, true).compute();
         result
     }
@@ -73,11 +62,7 @@ impl Twofold {
 
     /// Adds `sign · term`, for a sign of ±1. Afterwards `high` is the rounded sum.
     pub(crate) fn add_matrix(&mut self, sign: f64, term: &Matrix) {
-        dispatch(Accumulate {
-            sum: self,
-            sign,
-            term,
-        });
+        dispatch(Accumulate { sum: self, sign, term });
     }
 
     /// Adds `sign · term`, for a sign of ±1. Afterwards `high` is the rounded sum.
@@ -165,12 +150,7 @@ impl Kernel for Accumulate<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) {
-        let parts = self
-            .sum
-            .high
-            .quads_mut()
-            .iter_mut()
-            .zip(self.sum.low.quads_mut());
+        let parts = self.sum.high.quads_mut().iter_mut().zip(self.sum.low.quads_mut());
         for ((high, low), &term) in parts.zip(self.term.quads()) {
             let (sum, error) = two_sum(lanes, *high, lanes.mul(term, Quad::splat(self.sign)));
             (*high, *low) = two_sum(lanes, sum, lanes.add(*low, error));

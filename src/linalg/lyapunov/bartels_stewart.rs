@@ -18,17 +18,9 @@ impl BartelsStewart {
     /// Balancing usually helps and sometimes harms, so callers try both ways.
     pub(crate) fn new(a: &Matrix, balance: bool) -> Result<Self> {
         let a = a.to_array();
-        let scales = if balance {
-            dense::balance(&a)?
-        } else {
-            vec![1.0; a.nrows()]
-        };
+        let scales = if balance { dense::balance(&a)? } else { vec![1.0; a.nrows()] };
         let (triangle, basis) = schur::complex_schur(&similar(&a, &scales))?;
-        Ok(Self {
-            scales,
-            triangle,
-            basis,
-        })
+        Ok(Self { scales, triangle, basis })
     }
 
     pub(crate) fn spectral_radius(&self) -> f64 {
@@ -38,14 +30,9 @@ impl BartelsStewart {
     /// The two eigenvalues whose product is nearest to one, and its distance from one.
     pub(crate) fn critical_pair(&self) -> (Complex64, Complex64, f64) {
         let values = self.triangle.diag();
-        let pairs = values.iter().flat_map(|&x| {
-            values
-                .iter()
-                .map(move |&y| (x, y, (x.conj() * y - 1.0).norm()))
-        });
-        pairs
-            .min_by(|first, second| first.2.total_cmp(&second.2))
-            .expect("A is not empty")
+        let pairs =
+            values.iter().flat_map(|&x| values.iter().map(move |&y| (x, y, (x.conj() * y - 1.0).norm())));
+        pairs.min_by(|first, second| first.2.total_cmp(&second.2)).expect("A is not empty")
     }
 
     /// The X of AᵀXA − X + C = 0. It is not finite if the equation is singular.

@@ -4,8 +4,7 @@ use ndarray::ArrayRef2;
 
 use super::bartels_stewart::BartelsStewart;
 use super::refine::{
-    MARGIN, Settling, data_error, exact_residual, generic_matrix, is_well_posed, refine,
-    unseen_error,
+    MARGIN, Settling, data_error, exact_residual, generic_matrix, is_well_posed, refine, unseen_error,
 };
 use super::smith::{Smith, Tail, correction_tail};
 use crate::error::{Error, Result, Rounded};
@@ -29,17 +28,12 @@ impl Equation {
         let mut a = Matrix::from_array(a);
         let scaling = Scaling::by_cost(&a, q);
         a.scale_both(scaling.factors(), scaling.reciprocals());
-        Self {
-            a,
-            q: scaling.weight(q),
-            scaling,
-        }
+        Self { a, q: scaling.weight(q), scaling }
     }
 
     /// The solution in scaled units.
     pub(super) fn solve(&self, only_if_stable: bool) -> Result<(Matrix, Report)> {
-        self.by_smith()
-            .map_or_else(|| self.by_schur(only_if_stable), Ok)
+        self.by_smith().map_or_else(|| self.by_schur(only_if_stable), Ok)
     }
 
     fn residual(&self, p: &Matrix) -> Matrix {
@@ -58,11 +52,7 @@ impl Equation {
         let (mut p, _) = smith.solve(self.q.clone(), Tail::Predicted(5e-16))?;
         let per_unit = self.scaling.magnification(&p) / p.norm();
         let relative = |matrix: &Matrix| {
-            if matrix.norm() == 0.0 {
-                0.0
-            } else {
-                matrix.norm() * per_unit
-            }
+            if matrix.norm() == 0.0 { 0.0 } else { matrix.norm() * per_unit }
         };
         if let Some((levels, share)) = smith.sketch_levels() {
             // The error solves the equation for the residual. Its product with a random vector has
@@ -89,9 +79,7 @@ impl Equation {
 
     fn by_schur(&self, only_if_stable: bool) -> Result<(Matrix, Report)> {
         let a = Twofold::from(self.a.clone());
-        let mut failure = Error::IllConditioned {
-            problem: "the Lyapunov equation",
-        };
+        let mut failure = Error::IllConditioned { problem: "the Lyapunov equation" };
         for balance in [true, false] {
             let schur = BartelsStewart::new(&self.a, balance)?;
             let spectral_radius = schur.spectral_radius();
@@ -105,9 +93,8 @@ impl Equation {
             } else if let (first, second, ..1e-4) = schur.critical_pair() {
                 // So wide a window, because rounding splits a repeated eigenvalue by a root of ε.
                 let (first, second) = (Rounded(first), Rounded(second));
-                let cause = format!(
-                    "the eigenvalues {first} and {second} of A have product 1, to working precision"
-                );
+                let cause =
+                    format!("the eigenvalues {first} and {second} of A have product 1, to working precision");
                 failure = if only_if_stable {
                     Error::NotStable { spectral_radius }
                 } else {
@@ -128,14 +115,7 @@ impl Equation {
         let (mut settling, mut step) = (Settling::new(), 0);
         let done = |change: &Matrix, p: &Matrix| {
             step += 1;
-            settling.observe(
-                relative(change, p),
-                if step < 8 {
-                    Settling::NEGLIGIBLE
-                } else {
-                    allowed(p)
-                },
-            )
+            settling.observe(relative(change, p), if step < 8 { Settling::NEGLIGIBLE } else { allowed(p) })
         };
         let (p, steps, seen) = refine(schur, a, &self.q, 30, done)?;
         let unseen = relative(&unseen_error(schur, &self.a, &p), &p);

@@ -44,20 +44,11 @@ pub fn solve_lyapunov(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Array2<f
 ///
 /// # Errors
 /// As for [`solve_lyapunov`].
-pub fn solve_lyapunov_with_report(
-    a: &ArrayRef2<f64>,
-    q: &ArrayRef2<f64>,
-) -> Result<LyapunovSolution> {
+pub fn solve_lyapunov_with_report(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<LyapunovSolution> {
     let equation = checked(a, q)?;
     let (p, report) = equation.solve(false)?;
-    let report = Report {
-        residual: equation.relative_residual(&p),
-        ..report
-    };
-    Ok(LyapunovSolution {
-        value: restore(&equation, &p)?,
-        report,
-    })
+    let report = Report { residual: equation.relative_residual(&p), ..report };
+    Ok(LyapunovSolution { value: restore(&equation, &p)?, report })
 }
 
 /// As [`solve_lyapunov`], but an A that is not stable gives [`NotStable`](crate::Error::NotStable).

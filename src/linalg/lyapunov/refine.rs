@@ -31,9 +31,7 @@ impl Settling {
     pub(crate) const NEGLIGIBLE: f64 = 2e-15;
 
     pub(crate) fn new() -> Self {
-        Self {
-            previous: f64::INFINITY,
-        }
+        Self { previous: f64::INFINITY }
     }
 
     /// The error that remains, once a correction vanishes or two in a row are below `noise`.
@@ -57,21 +55,13 @@ pub(crate) fn unseen_error(schur: &BartelsStewart, a: &Matrix, p: &Matrix) -> Ma
     terms.add_symmetric_product(a.t(), &carried);
     // Rounding has no sign, but for a stable A a positive diagonal bounds the effect of any.
     let rounding = f64::EPSILON.powi(2) * (size as f64).sqrt();
-    schur.solve(&Matrix::from_fn(size, size, |i, j| {
-        if i == j {
-            rounding * terms[(i, i)]
-        } else {
-            0.0
-        }
-    }))
+    schur.solve(&Matrix::from_fn(size, size, |i, j| if i == j { rounding * terms[(i, i)] } else { 0.0 }))
 }
 
 /// The change of P when each entry of A moves by about one rounding.
 pub(super) fn data_error(schur: &BartelsStewart, a: &Matrix, p: &Matrix) -> Matrix {
     let (size, generic) = (a.rows(), generic_matrix(a.rows(), a.rows()));
-    let moved = Matrix::from_fn(size, size, |i, j| {
-        a[(i, j)] * generic[(i, j)] * f64::EPSILON / 2.0
-    });
+    let moved = Matrix::from_fn(size, size, |i, j| a[(i, j)] * generic[(i, j)] * f64::EPSILON / 2.0);
     let mut change = moved.t().times(&p.times(a));
     change.symmetrize();
     schur.solve(&change)
@@ -105,8 +95,7 @@ pub(super) fn refine<T>(
 pub(crate) fn is_well_posed(schur: &BartelsStewart, a: &Twofold) -> bool {
     let mut generic = generic_matrix(a.high.rows(), a.high.rows());
     generic.symmetrize();
-    let settled =
-        |change: &Matrix, p: &Matrix| (ratio(change.norm(), p.norm()) <= 1e-5).then_some(());
+    let settled = |change: &Matrix, p: &Matrix| (ratio(change.norm(), p.norm()) <= 1e-5).then_some(());
     schur.critical_pair().2 > MARGIN && refine(schur, a, &generic, 8, settled).is_some()
 }
 
@@ -114,14 +103,9 @@ pub(crate) fn is_well_posed(schur: &BartelsStewart, a: &Twofold) -> bool {
 pub(super) fn generic_matrix(rows: usize, columns: usize) -> Matrix {
     use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
-    let (mut generator, mut matrix) = (
-        Xoshiro256PlusPlus::seed_from_u64(0),
-        Matrix::zeros(rows, columns),
-    );
+    let (mut generator, mut matrix) = (Xoshiro256PlusPlus::seed_from_u64(0), Matrix::zeros(rows, columns));
     for i in 0..rows {
-        matrix
-            .row_mut(i)
-            .fill_with(|| (generator.random::<f64>() - 0.5) * 12_f64.sqrt());
+        matrix.row_mut(i).fill_with(|| (generator.random::<f64>() - 0.5) * 12_f64.sqrt());
     }
     matrix
 }

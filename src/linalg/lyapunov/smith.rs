@@ -26,11 +26,7 @@ pub(crate) struct Smith {
 
 impl Smith {
     pub(crate) fn new(a: Matrix) -> Self {
-        let mut smith = Self {
-            powers: [const { None }; LEVELS],
-            sizes: [0.0; LEVELS],
-            known: 0,
-        };
+        let mut smith = Self { powers: [const { None }; LEVELS], sizes: [0.0; LEVELS], known: 0 };
         smith.push(a);
         smith
     }
@@ -42,24 +38,18 @@ impl Smith {
     }
 
     fn power(&self, level: usize) -> &Matrix {
-        self.powers[level]
-            .as_ref()
-            .expect("powers are computed in order")
+        self.powers[level].as_ref().expect("powers are computed in order")
     }
 
     /// About Σ ‖Aᵏ‖², which bounds the gain from C to X.
     pub(crate) fn amplification(&self) -> f64 {
         let terms = self.sizes[..self.known].iter().enumerate();
-        1.0 + terms
-            .map(|(level, size)| f64::from(1 << level) * size)
-            .sum::<f64>()
+        1.0 + terms.map(|(level, size)| f64::from(1 << level) * size).sum::<f64>()
     }
 
     /// A generous estimate of the relative rounding error of a solve.
     fn rounding(&self) -> f64 {
-        let peak = self.sizes[..self.known]
-            .iter()
-            .fold(1.0_f64, |peak, &size| peak.max(size));
+        let peak = self.sizes[..self.known].iter().fold(1.0_f64, |peak, &size| peak.max(size));
         f64::EPSILON * self.amplification() * peak
     }
 
@@ -81,12 +71,7 @@ impl Smith {
             };
             let power = self.power(level);
             let once = size * decay;
-            let twice = once
-                * if matches!(tail, Tail::Proved(_)) {
-                    size
-                } else {
-                    decay
-                };
+            let twice = once * if matches!(tail, Tail::Proved(_)) { size } else { decay };
             let left_out = if size < 0.5 && once > tolerance && twice <= tolerance {
                 // Using this power twice is cheaper than squaring it for one more level.
                 let mut term = Matrix::zeros(sum.rows(), sum.rows());
@@ -112,13 +97,9 @@ impl Smith {
     pub(super) fn sketch_levels(&self) -> Option<(usize, f64)> {
         let size = self.power(0).rows();
         // The terms left out are the solution again, shrunk by about the norm of the next power.
-        let next = self.sizes[..self.known]
-            .iter()
-            .position(|&size| size <= 0.3)?
-            .max(1);
+        let next = self.sizes[..self.known].iter().position(|&size| size <= 0.3)?.max(1);
         let levels = next - 1;
-        (size >= 32 && 1 << levels <= size.min(128))
-            .then(|| (levels, 1.0 - self.sizes[next].sqrt()))
+        (size >= 32 && 1 << levels <= size.min(128)).then(|| (levels, 1.0 - self.sizes[next].sqrt()))
     }
 
     /// The first 2^`levels` terms of the solution for `c`, times `vectors`, in O(n²) a term.

@@ -11,11 +11,7 @@ const MAX_DOUBLINGS: usize = 60;
 ///
 /// A positive definite start frees the method from needing an invertible R and a detectable plant.
 /// It stops when the next change is predicted to fall below `tolerance`, and verifies nothing.
-pub(super) fn double(
-    equation: &Equation,
-    start: Option<&Matrix>,
-    tolerance: f64,
-) -> Option<Matrix> {
+pub(super) fn double(equation: &Equation, start: Option<&Matrix>, tolerance: f64) -> Option<Matrix> {
     let (mut a, mut g, mut h) = standard_form(equation, start)?;
     let (start_size, mut last_change) = (start.map_or(0.0, Matrix::norm), h.norm());
     for _ in 0..MAX_DOUBLINGS {
@@ -30,10 +26,8 @@ pub(super) fn double(
         let (change, size) = (change.norm(), h.norm());
         size.is_finite().then_some(())?;
         // Convergence is quadratic: each step squares the ratio of one change to the last.
-        let next_change = change
-            * ratio(change, std::mem::replace(&mut last_change, change))
-                .powi(2)
-                .min(1.0);
+        let next_change =
+            change * ratio(change, std::mem::replace(&mut last_change, change)).powi(2).min(1.0);
         if next_change <= tolerance * size.max(start_size) {
             break;
         }

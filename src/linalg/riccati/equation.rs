@@ -76,11 +76,7 @@ impl<'a> Data<'a> {
         let states = states.unwrap_or_else(|| Scaling::by_cost(&a, self.q));
         // With P near one, this puts the diagonal of R + BᵀPB near one.
         let inputs = Scaling::new(b.columns(), |j| {
-            let effects = states
-                .factors()
-                .iter()
-                .enumerate()
-                .map(|(i, factor)| (factor * b[(i, j)]).abs());
+            let effects = states.factors().iter().enumerate().map(|(i, factor)| (factor * b[(i, j)]).abs());
             effects.fold(self.r[(j, j)].abs().sqrt(), f64::max)
         });
         a.scale_both(states.factors(), states.reciprocals());
@@ -90,15 +86,7 @@ impl<'a> Data<'a> {
             transposed.scale_both(inputs.reciprocals(), states.reciprocals());
             transposed
         });
-        Equation {
-            a,
-            b,
-            q: states.weight(self.q),
-            r: inputs.weight(self.r),
-            cross,
-            states,
-            inputs,
-        }
+        Equation { a, b, q: states.weight(self.q), r: inputs.weight(self.r), cross, states, inputs }
     }
 }
 
@@ -127,11 +115,7 @@ impl Equation {
         }
         partial.add(-1.0, p);
         partial.add_matrix(1.0, &self.q);
-        Linearization {
-            closed_loop,
-            gain_defect: defect.high,
-            partial_residual: partial.high,
-        }
+        Linearization { closed_loop, gain_defect: defect.high, partial_residual: partial.high }
     }
 
     /// The residual of a solution as a user would compute it.

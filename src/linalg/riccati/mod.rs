@@ -85,42 +85,24 @@ pub fn solve_dare_with_report(
     n: Option<&ArrayRef2<f64>>,
 ) -> Result<RiccatiSolution> {
     let (equation, solved) = search::solve(Data::checked(a, b, q, r, n)?, None)?;
-    let Solved {
-        value,
-        gain,
-        report,
-    } = restore(&equation, &solved)?;
-    Ok(RiccatiSolution {
-        value: value.to_array(),
-        gain: gain.to_array(),
-        report,
-    })
+    let Solved { value, gain, report } = restore(&equation, &solved)?;
+    Ok(RiccatiSolution { value: value.to_array(), gain: gain.to_array(), report })
 }
 
 fn value_only(data: Data<'_>) -> Result<Array2<f64>> {
     let (equation, solved) = search::solve(data, None)?;
-    check::result(
-        "the solution P",
-        equation.states.restore(&solved.value).to_array(),
-    )
+    check::result("the solution P", equation.states.restore(&solved.value).to_array())
 }
 
 /// The solution in the caller's units, with its residual.
 fn restore(equation: &Equation, solved: &Solved) -> Result<Solved> {
     let finite = |quantity, matrix: Matrix| {
-        if matrix.is_finite() {
-            Ok(matrix)
-        } else {
-            Err(Error::Overflow { quantity })
-        }
+        if matrix.is_finite() { Ok(matrix) } else { Err(Error::Overflow { quantity }) }
     };
     Ok(Solved {
         value: finite("the solution P", equation.states.restore(&solved.value))?,
         gain: finite("the gain K", equation.restore_gain(&solved.gain))?,
-        report: Report {
-            residual: equation.relative_residual(solved),
-            ..solved.report
-        },
+        report: Report { residual: equation.relative_residual(solved), ..solved.report },
     })
 }
 

@@ -30,11 +30,7 @@ pub(super) fn quick(equation: &Equation, mut p: Matrix, method: Method) -> Optio
         let mut smith = Smith::new(linear.closed_loop.high.clone());
         let (correction, inaccuracy) = smith.solve(residual, tail)?;
         p += &correction;
-        let pull = equation
-            .b
-            .t()
-            .times(&correction)
-            .times(&linear.closed_loop.high);
+        let pull = equation.b.t().times(&correction).times(&linear.closed_loop.high);
         gain += &factored.solve(pull);
 
         // A step that moves the gain by D leaves the residual −Dᵀ(R + BᵀPB)D.
@@ -46,11 +42,7 @@ pub(super) fn quick(equation: &Equation, mut p: Matrix, method: Method) -> Optio
         let drift = equation.b.times(&moved).norm() * smith.amplification();
         let still_stable = drift * (2.0 * linear.closed_loop.high.norm() + drift) <= 0.1;
         if error <= GOOD_AFTER_CORRECTION && still_stable && moved.norm() <= 1e-7 * gain.norm() {
-            return Some(Solved {
-                value: p,
-                gain,
-                report: Report::new(method, step, error),
-            });
+            return Some(Solved { value: p, gain, report: Report::new(method, step, error) });
         }
     }
     None
@@ -58,12 +50,7 @@ pub(super) fn quick(equation: &Equation, mut p: Matrix, method: Method) -> Optio
 
 /// For the rest: value and gain in twice the working precision, and Bartels–Stewart for the
 /// corrections, until they are seen to vanish.
-pub(super) fn careful(
-    equation: &Equation,
-    start: Matrix,
-    method: Method,
-    balance: bool,
-) -> Option<Solved> {
+pub(super) fn careful(equation: &Equation, start: Matrix, method: Method, balance: bool) -> Option<Solved> {
     let mut p = Twofold::from(start);
     let mut gain = exact_gain(equation, &p)?;
     let (mut settling, mut last_margin) = (Settling::new(), f64::INFINITY);
@@ -89,21 +76,14 @@ pub(super) fn careful(
             continue;
         };
         let bend = equation.b.t().times(&correction).times(&equation.b);
-        if exact_curvature(equation, &p)
-            .solve(bend.into())?
-            .high
-            .norm()
-            <= 1e-3
-        {
+        if exact_curvature(equation, &p).solve(bend.into())?.high.norm() <= 1e-3 {
             let error = seen + relative(&unseen_error(&schur, &linear.closed_loop.high, &p.high));
             let report = Report::new(method, step, error);
-            return (error <= 1e-14 && is_well_posed(&schur, &linear.closed_loop)).then_some(
-                Solved {
-                    value: p.high,
-                    gain: gain.high,
-                    report,
-                },
-            );
+            return (error <= 1e-14 && is_well_posed(&schur, &linear.closed_loop)).then_some(Solved {
+                value: p.high,
+                gain: gain.high,
+                report,
+            });
         }
     }
     None
@@ -111,22 +91,16 @@ pub(super) fn careful(
 
 /// R + BᵀPB in twice the working precision.
 fn exact_curvature(equation: &Equation, p: &Twofold) -> Twofold {
-    let mut curvature = p
-        .left_times(equation.b.t())
-        .times(&equation.b.clone().into());
+    let mut curvature = p.left_times(equation.b.t()).times(&equation.b.clone().into());
     curvature.add_matrix(1.0, &equation.r);
     curvature
 }
 
 /// The greedy gain in twice the working precision, unless R + BᵀPB is singular even to that.
 fn exact_gain(equation: &Equation, p: &Twofold) -> Option<Twofold> {
-    let mut slope = p
-        .left_times(equation.b.t())
-        .times(&equation.a.clone().into());
+    let mut slope = p.left_times(equation.b.t()).times(&equation.a.clone().into());
     if let Some(cross) = &equation.cross {
         slope.add_matrix(1.0, cross);
     }
-    exact_curvature(equation, p)
-        .solve(slope)
-        .filter(|gain| gain.high.is_finite())
+    exact_curvature(equation, p).solve(slope).filter(|gain| gain.high.is_finite())
 }

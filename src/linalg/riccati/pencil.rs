@@ -20,19 +20,12 @@ impl Pencil {
     pub(super) fn new(equation: &Equation) -> Result<Self> {
         let (n, m) = (equation.b.rows(), equation.b.columns());
         let (a, b) = (equation.a.to_array(), equation.b.to_array());
-        let cross = equation
-            .cross
-            .as_ref()
-            .map_or_else(|| Array2::zeros((m, n)), Matrix::to_array);
+        let cross = equation.cross.as_ref().map_or_else(|| Array2::zeros((m, n)), Matrix::to_array);
         // x⁺ = Ax + Bu,  Aᵀλ⁺ = λ − Qx − Nu,  −Bᵀλ⁺ = Nᵀx + Ru.
-        let (mut left, mut right) = (
-            Array2::zeros((2 * n + m, 2 * n)),
-            Array2::zeros((2 * n + m, 2 * n)),
-        );
+        let (mut left, mut right) = (Array2::zeros((2 * n + m, 2 * n)), Array2::zeros((2 * n + m, 2 * n)));
         let mut input = Array2::zeros((2 * n + m, m));
         left.slice_mut(s![..n, ..n]).assign(&a);
-        left.slice_mut(s![n..2 * n, ..n])
-            .assign(&-equation.q.to_array());
+        left.slice_mut(s![n..2 * n, ..n]).assign(&-equation.q.to_array());
         left.slice_mut(s![n..2 * n, n..]).diag_mut().fill(1.0);
         left.slice_mut(s![2 * n.., ..n]).assign(&cross);
         right.slice_mut(s![..n, ..n]).diag_mut().fill(1.0);
@@ -40,17 +33,11 @@ impl Pencil {
         right.slice_mut(s![2 * n.., n..]).assign(&-&b.t());
         input.slice_mut(s![..n, ..]).assign(&b);
         input.slice_mut(s![n..2 * n, ..]).assign(&-&cross.t());
-        input
-            .slice_mut(s![2 * n.., ..])
-            .assign(&equation.r.to_array());
+        input.slice_mut(s![2 * n.., ..]).assign(&equation.r.to_array());
         let (values, vectors) = dense::left_singular(&input)?;
         let complement = vectors.slice(s![.., m..]).reversed_axes();
         let idle_input = values[m - 1] <= 1e-14 * values[0];
-        Ok(Self {
-            left: complement.dot(&left),
-            right: complement.dot(&right),
-            idle_input,
-        })
+        Ok(Self { left: complement.dot(&left), right: complement.dot(&right), idle_input })
     }
 
     pub(super) fn decompose(&self) -> Result<OrderedQz> {

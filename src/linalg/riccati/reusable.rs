@@ -47,21 +47,14 @@ impl RiccatiSolver {
     /// Both sizes must be positive and at most 2,048.
     pub fn new(state_dim: usize, input_dim: usize) -> Result<Self> {
         let limit = (check::MAX_ENTRIES / BUFFERS).isqrt();
-        let size = check::count("state_dim", state_dim, limit)?.max(check::count(
-            "input_dim",
-            input_dim,
-            limit,
-        )?);
+        let size =
+            check::count("state_dim", state_dim, limit)?.max(check::count("input_dim", input_dim, limit)?);
         let last = RiccatiSolution {
             value: Array2::zeros((state_dim, state_dim)),
             gain: Array2::zeros((input_dim, state_dim)),
             report: Report::new(Method::Doubling, 0, 0.0),
         };
-        Ok(Self {
-            pool: Pool::reserved(BUFFERS, size),
-            last,
-            warm: false,
-        })
+        Ok(Self { pool: Pool::reserved(BUFFERS, size), last, warm: false })
     }
 
     /// Starts the next solve from `value` rather than from the last solution.
@@ -95,12 +88,8 @@ impl RiccatiSolver {
         pool.lend(|| -> Result<()> {
             let (equation, solved) = search::solve(data, warm.then_some(&last.value))?;
             let solved = restore(&equation, &solved)?;
-            last.value
-                .indexed_iter_mut()
-                .for_each(|(at, x)| *x = solved.value[at]);
-            last.gain
-                .indexed_iter_mut()
-                .for_each(|(at, x)| *x = solved.gain[at]);
+            last.value.indexed_iter_mut().for_each(|(at, x)| *x = solved.value[at]);
+            last.gain.indexed_iter_mut().for_each(|(at, x)| *x = solved.gain[at]);
             last.report = solved.report;
             Ok(())
         })?;

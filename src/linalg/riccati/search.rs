@@ -10,7 +10,7 @@ use super::pencil::Pencil;
 use crate::error::{Error, Result};
 use crate::linalg::Method;
 use crate::linalg::backend::{Matrix, dense};
-use crate::linalg::reachability::unstabilizable_mode;
+use crate::linalg::reachability::{reach, unstabilizable_mode};
 use crate::linalg::scaling::Scaling;
 use crate::linalg::symmetric::Metric;
 
@@ -20,11 +20,7 @@ pub(super) fn solve(data: Data<'_>, guess: Option<&ArrayRef2<f64>>) -> Result<(E
     // Doubling stops where one Newton step can finish the work.
     let one_step_away = 1e-8 / (equation.a.rows() as f64).sqrt();
     let fast = |start: Option<&Matrix>| {
-        newton::quick(
-            &equation,
-            double(&equation, start, one_step_away)?,
-            Method::Doubling,
-        )
+        newton::quick(&equation, double(&equation, start, one_step_away)?, Method::Doubling)
     };
     let solved = guess
         .and_then(|guess| fast(Some(&equation.states.weight(guess))))
@@ -42,19 +38,24 @@ fn solve_hard(data: Data<'_>, mut equation: Equation) -> Result<(Equation, Solve
         return Err(Error::NotStabilizable { mode });
     }
     let mut rough = None;
-    for _ in 0..2 {
-        if let Some(solved) = try_every_start(&equation, &mut rough) {
-            return Ok((equation, solved));
-        }
-        // The first units were a guess at the diagonal of P. Even a rejected candidate knows better.
-        let Some(rough) = rough.take() else { break };
+    let mut solved = try_every_start(&equation, &mut rough);
+    // The first units were a guess at the diagonal of P. Even a rejected candidate knows better.
+    if let (None, Some(rough)) = (&solved, rough) {
         let factors = equation.states.factors().iter().enumerate();
-        let costs: Vec<f64> = factors
-            .map(|(j, factor)| factor * rough[(j, j)].abs().sqrt().max(1e-4))
-            .collect();
+        let costs: Vec<f64> =
+            factors.map(|(j, factor)| factor * rough[(j, j)].abs().sqrt().max(1e-4)).collect();
         equation = data.scaled(Some(Scaling::from_costs(&costs)));
+        solved = try_every_start(&equation, &mut None);
     }
-    Err(diagnose(data).unwrap_or(ILL_CONDITIONED))
+    // Under very expensive control, P is the cost of the inputs that stabilize, whatever Q is.
+    if solved.is_none()
+        && let Ok(reach) =
+            reach(data.a, &(&data.b.view() / &data.r.diag().mapv(|r| dense::power_of_two(r.abs().sqrt()))))
+    {
+        equation = data.scaled(Some(Scaling::new(reach.len(), |j| reach[j].recip())));
+        solved = try_every_start(&equation, &mut None);
+    }
+    solved.map(|solved| (equation, solved)).ok_or_else(|| diagnose(data).unwrap_or(ILL_CONDITIONED))
 }
 
 /// Leaves the last finite candidate in `rough`.
@@ -63,9 +64,7 @@ fn try_every_start(equation: &Equation, rough: &mut Option<Matrix>) -> Option<So
     let starts: [(Method, &dyn Fn() -> Option<Matrix>); 3] = [
         (Method::Qz, &|| Pencil::new(equation).ok()?.candidate()),
         (Method::Doubling, &|| double(equation, None, 1e-30)),
-        (Method::Doubling, &|| {
-            double(equation, Some(&identity), 1e-30)
-        }),
+        (Method::Doubling, &|| double(equation, Some(&identity), 1e-30)),
     ];
     starts.into_iter().find_map(|(method, start)| {
         let start = rough.insert(start().filter(Matrix::is_finite)?);
@@ -75,25 +74,18 @@ fn try_every_start(equation: &Equation, rough: &mut Option<Matrix>) -> Option<So
     })
 }
 
-const ILL_CONDITIONED: Error = Error::IllConditioned {
-    problem: "the Riccati equation",
-};
+const ILL_CONDITIONED: Error = Error::IllConditioned { problem: "the Riccati equation" };
 
 /// Why a stabilizable equation has no verified solution.
 fn diagnose(data: Data<'_>) -> Result<Error> {
     let pencil = Pencil::new(&data.scaled(None))?;
     if Metric::new(data.r).is_none() && pencil.is_singular()? {
         let cause = "R + BᵀPB is singular to working precision, so some combination of inputs has no effect on the cost";
-        return Ok(Error::NoUniqueSolution {
-            cause: cause.into(),
-        });
+        return Ok(Error::NoUniqueSolution { cause: cause.into() });
     }
     let eigenvalues = pencil.decompose()?.eigenvalues;
     let distance = |z: &Complex64| (z.norm() - 1.0).abs();
-    let Some(nearest) = eigenvalues
-        .into_iter()
-        .min_by(|x, y| distance(x).total_cmp(&distance(y)))
-    else {
+    let Some(nearest) = eigenvalues.into_iter().min_by(|x, y| distance(x).total_cmp(&distance(y))) else {
         return Ok(ILL_CONDITIONED);
     };
     // Rounding splits a repeated eigenvalue widely, so ask whether the circle is within rounding.
@@ -101,9 +93,8 @@ fn diagnose(data: Data<'_>) -> Result<Error> {
     if distance(&nearest) > 1e-10 && !pencil.is_singular_at(eigenvalue)? {
         return Ok(ILL_CONDITIONED);
     }
-    let indefinite = |weight| {
-        dense::eigh(weight).map(|(values, _)| values[0] < -1e-10 * dense::largest(&values))
-    };
+    let indefinite =
+        |weight| dense::eigh(weight).map(|(values, _)| values[0] < -1e-10 * dense::largest(&values));
     let cause = if indefinite(data.q)? || indefinite(data.r)? {
         "the indefinite weights leave the cost without a saddle point"
     } else {

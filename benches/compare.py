@@ -1,0 +1,128 @@
+#!/usr/bin/env python3
+"""Races lqr-pi against SLICOT, SciPy, QuantEcon and NumPy on one thread, and prints a table.
+
+    pip install numpy scipy slycot quantecon
+    python3 benches/compare.py
+"""
+
+import os
+
+os.environ.update(OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")  # Before NumPy loads.
+
+import json
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import quantecon
+import slycot
+from scipy import linalg, signal
+
+ROUNDS = 5
+generator = np.random.default_rng(0)
+
+
+def ours(job, path):
+    command = ["cargo", "bench", "--quiet", "--bench", "race", "--", "--job", job, path]
+    seconds, answer = subprocess.check_output(command, cwd=Path(__file__).parent.parent, text=True).split()
+    return float(seconds), float(answer)
+
+
+def theirs(work):
+    times, deadline = [], time.perf_counter() + 0.4
+    while time.perf_counter() < deadline:
+        begun = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - begun)
+    return min(times)
+
+
+def race(title, job, matrices, peers, expected, tolerance=1e-8):
+    """The sides take turns, so that a busy spell slows both. Each keeps its shortest time."""
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+        json.dump([matrix.tolist() for matrix in matrices], file)
+        file.flush()
+        rounds = [(ours(job, file.name), {name: theirs(work) for name, work in peers.items()}) for _ in range(ROUNDS)]
+    mine, answer = min(mine for mine, _ in rounds)
+    assert abs(answer / expected - 1) < tolerance, f"{title}: {answer} differs from {expected}"
+    best, peer = min((seconds, name) for _, times in rounds for name, seconds in times.items())
+    print(f"| {title} | {mine * 1e3:.3g} ms | {peer} | {best * 1e3:.3g} ms | {best / mine:.2f} |", flush=True)
+
+
+def plant(size, radius):
+    a = generator.standard_normal((size, size))
+    return a * (radius / np.abs(linalg.eigvals(a)).max())
+
+
+def weight(size):
+    root = generator.standard_normal((size, size))
+    return root @ root.T + np.eye(size)
+
+
+def products(columns):
+    first, second = np.triu_indices(len(columns))
+    return columns[first] * columns[second]
+
+
+def moments(x, u, x_next):
+    """Sums of products of the quadratic features, 1,024 rows at a time."""
+    now, after, sums = np.vstack([x.T, u.T, np.ones(len(x))]), x_next.T.copy(), [0, 0]
+    for at in range(0, len(x), 1024):
+        features = products(now[:, at : at + 1024])
+        sums[0] += features @ features.T
+        sums[1] += features @ products(after[:, at : at + 1024]).T
+    return sums
+
+
+def trial(rows=10**6):
+    """O-LSPI on the paper's plant. The rollout is a compiled filter for each mode, not a Python loop."""
+    a = 0.95 * np.eye(3) + 0.01 * (np.eye(3, k=1) + np.eye(3, k=-1))
+    b = np.array([[1, 0.1], [0, 0.1], [0, 0.1]])
+    poles, modes = linalg.eigh(a)
+    u = generator.standard_normal((rows, 2))
+    forcing = modes.T @ (b @ u.T + generator.standard_normal((3, rows)))
+    x = (modes @ [signal.lfilter([0, 1], [1, -pole], row) for pole, row in zip(poles, forcing)]).T
+    fit, gain = linalg.solve(*moments(x[:-1], u[:-1], x[1:])), np.zeros((2, 3))
+    for _ in range(4):
+        policy, theta = np.vstack([np.eye(3), -gain]), np.eye(5)
+        for _ in range(45):
+            value, form = policy.T @ theta @ policy, np.zeros((6, 6))
+            form[np.triu_indices(6)] = fit @ (2 * value - np.diag(np.diag(value)))[np.triu_indices(3)]
+            theta = np.eye(5) + (form + form.T)[:5, :5] / 2
+        gain = linalg.solve(theta[3:, 3:], theta[3:, :3])
+    return gain
+
+
+def main():
+    print("| Work | lqr-pi | Fastest peer | Its time | Ratio |\n|---|---|---|---|---|")
+    sizes = [4, 12, 50, 200, 400]
+    for n in sizes:
+        m = n // 4
+        a, b, q, r = plant(n, 1.1), generator.standard_normal((n, m)), weight(n), weight(m)
+        peers = {
+            "QuantEcon": lambda: quantecon.solve_discrete_riccati(a, b, q, r),
+            "SLICOT SB02MD": lambda: slycot.sb02md(n, a.copy(), b @ np.linalg.solve(r, b.T), q.copy(), "D"),
+        }
+        if n < 200:  # The methods on the pencil are far behind above that.
+            peers["SLICOT SB02OD"] = lambda: slycot.sb02od(n, m, a, b, q, r, "D")
+            peers["SciPy"] = lambda: linalg.solve_discrete_are(a, b, q, r)
+        race(f"Riccati, n = {n}", "riccati", [a, b, q, r], peers, peers["QuantEcon"]()[0, 0])
+    for n in sizes:
+        a, q = plant(n, 0.95), weight(n)
+        peers = {
+            "QuantEcon": lambda: quantecon.solve_discrete_lyapunov(a.T, q),
+            "SLICOT SB03MD": lambda: slycot.sb03md57(a.copy(), C=-q, dico="D"),
+            "SciPy": lambda: linalg.solve_discrete_lyapunov(a.T, q),
+        }
+        race(f"Lyapunov, n = {n}", "lyapunov", [a, q], peers, peers["SciPy"]()[0, 0])
+    for n, m, rows in [(3, 2, 100_000), (12, 4, 20_000), (24, 6, 5000)]:
+        log = [generator.standard_normal((rows, width)) for width in (n, m, n)]
+        race(f"Moments, n = {n}, m = {m}, M = {rows:,}", "moments", log, {"blocked NumPy": lambda: moments(*log)}, rows)
+    # The two sides draw different noise, so their gains agree only statistically.
+    race("One trial of the paper, M = 10⁶", "trial", [], {"NumPy": trial}, trial()[0, 0], tolerance=0.05)
+
+
+if __name__ == "__main__":
+    main()

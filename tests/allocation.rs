@@ -1,0 +1,63 @@
+//! What allocates, measured by a counting allocator. It needs a program of its own.
+
+use std::hint::black_box;
+
+use allocation_counter::measure;
+use lqr_pi::linalg::RiccatiSolver;
+use lqr_pi::ndarray::{Array1, Array2};
+use lqr_pi::{Controller, Exploration, LinearSystem, Moments, Plant};
+
+/// A chain of slightly unstable states, each coupled to the next, with an input on every `spacing`-th.
+fn chain(n: usize, spacing: usize) -> (Array2<f64>, Array2<f64>) {
+    let a = Array2::from_shape_fn((n, n), |(i, j)| 1.001 * f64::from(i == j) + 0.2 * f64::from(i == j + 1));
+    (a, Array2::from_shape_fn((n, n.div_ceil(spacing)), |(i, j)| f64::from(i == j * spacing)))
+}
+
+#[test]
+fn the_reusable_solver_does_not_allocate_once_built() {
+    for (n, spacing) in [(1, 1), (4, 4), (13, 3), (50, 2), (100, 4)] {
+        let (mut a, b) = chain(n, spacing);
+        let (q, r, cross) = (Array2::eye(n), Array2::eye(b.ncols()), &b * 0.1);
+        let mut solver = RiccatiSolver::new(n, b.ncols()).unwrap();
+        let counted = measure(|| {
+            for step in 0..4 {
+                a[(0, 0)] += 0.01;
+                black_box(solver.solve(&a, &b, &q, &r, (step == 2).then_some(&cross)).unwrap());
+            }
+        });
+        assert_eq!(counted.count_total, 0, "n = {n}");
+    }
+}
+
+#[test]
+fn a_control_loop_does_not_allocate() {
+    let (a, b) = chain(6, 1);
+    let mut plant = LinearSystem::new(&a, &b).unwrap().with_noise(&b).unwrap().simulator(0);
+    let (mut controller, target) = (Controller::new(&a).unwrap(), Array1::ones(6));
+    let counted = measure(|| {
+        controller.set_gain(&a).unwrap();
+        controller.set_target(&target, &target).unwrap();
+        (0..1000).for_each(|_| plant.step(controller.input(&plant.state()).unwrap()).unwrap());
+    });
+    assert_eq!(counted.count_total, 0);
+}
+
+#[test]
+fn collecting_takes_flat_memory_and_no_allocation_for_each_row() {
+    let (a, b) = chain(3, 1);
+    let (system, exploration) = (LinearSystem::new(&a, &b).unwrap(), Exploration::new(&a, 1.0, 0).unwrap());
+    let collect =
+        |rows| measure(|| drop(Moments::collect(&mut system.simulator(0), &exploration, rows).unwrap()));
+    let (short, long) = (collect(10_000), collect(300_000));
+    assert!(long.bytes_max <= short.bytes_max && long.count_total < 3000, "{short:?} {long:?}");
+}
+
+#[cfg(feature = "csv")]
+#[test]
+fn streaming_a_file_takes_flat_memory() {
+    let peak = |rows: usize| {
+        let text: String = (0..rows).map(|k| format!("{k},{},{}\n", k * k % 17, k % 13)).collect();
+        measure(|| drop(lqr_pi::LogReader::new([1], [2]).time(0).stream(text.as_bytes()).unwrap())).bytes_max
+    };
+    assert!(peak(50_000) <= peak(2000) + 1024);
+}

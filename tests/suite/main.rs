@@ -1,0 +1,20 @@
+//! The tests through the public API, as one program so that they link once.
+
+mod any_floats;
+mod bad_input;
+mod common;
+mod data;
+mod design;
+mod iss;
+#[cfg(feature = "proptest")]
+mod iss_properties;
+mod iteration;
+mod learning;
+#[cfg(feature = "csv")]
+mod log_files;
+mod lyapunov;
+mod riccati;
+#[cfg(feature = "serde")]
+mod storage;
+mod structure;
+mod utilities;
