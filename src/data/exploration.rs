@@ -1,6 +1,6 @@
 //! Running a plant under a noisy policy.
 
-use ndarray::{Array2, ArrayRef2, aview1};
+use ndarray::{Array2, ArrayRef2, ArrayView1, aview1};
 
 use super::random::{NoiseTape, Normals, Stream};
 use super::{MAX_MAGNITUDE, Plant, Transitions};
@@ -45,8 +45,8 @@ impl Exploration {
 /// A collection in progress.
 pub(super) struct Rollout<'a, P: ?Sized> {
     plant: &'a mut P,
-    gain: Columns,
-    std_dev: f64,
+    /// [σI −K], which takes [v; x] to u.
+    policy: Columns,
     noise: NoiseTape,
     pub(super) state_dim: usize,
     pub(super) input_dim: usize,
@@ -57,37 +57,46 @@ impl<'a, P: Plant + ?Sized> Rollout<'a, P> {
     pub(super) fn new(plant: &'a mut P, exploration: &Exploration) -> Result<Self> {
         let (input_dim, state_dim) = (plant.input_dim(), plant.state().len());
         check::shape("the exploration's gain", exploration.gain.dim(), (input_dim, state_dim))?;
-        let gain = Columns::new(&exploration.gain.columns().into_iter().collect::<Vec<_>>());
+        let (spread, feedback) = (Array2::eye(input_dim) * exploration.std_dev, -&exploration.gain);
+        let policy =
+            Columns::new(&spread.columns().into_iter().chain(feedback.columns()).collect::<Vec<_>>());
         let noise = NoiseTape::new(Normals::new(exploration.seed, Stream::Exploration), input_dim);
-        Ok(Self { plant, gain, std_dev: exploration.std_dev, noise, state_dim, input_dim, steps: 0 })
+        Ok(Self { plant, policy, noise, state_dim, input_dim, steps: 0 })
     }
 
     /// The next `count` transitions.
     pub(super) fn advance(&mut self, count: usize) -> Result<Transitions> {
         let (n, m) = (self.state_dim, self.input_dim);
         let (mut states, mut inputs) = (vec![0.0; (count + 1) * n], vec![0.0; count * m]);
-        let mut feedback = Vector::zeros(m);
-        for (state, input) in states.chunks_exact_mut(n).zip(inputs.chunks_exact_mut(m)) {
-            self.observe(state)?;
-            self.gain.times([aview1(state)], &mut feedback);
-            let draws = self.noise.peek().iter().zip(feedback.entries());
-            record(input, draws.map(|(draw, feedback)| self.std_dev * draw - feedback), self.steps)?;
+        let mut input = Vector::zeros(m);
+        for (state_row, input_row) in states.chunks_exact_mut(n).zip(inputs.chunks_exact_mut(m)) {
+            // A step waits for the one before, so neither the state nor the input goes through the
+            // log on its way: each trip through memory would add to the wait.
+            let state = observe(self.plant, state_row, self.steps)?;
+            self.policy.times([aview1(self.noise.peek()), state], &mut input);
             self.noise.advance();
-            self.plant.step(&aview1(input))?;
+            record(input_row, input.entries().iter().copied(), self.steps)?;
+            self.plant.step(&aview1(input.entries()))?;
             self.steps += 1;
         }
-        self.observe(&mut states[count * n..])?;
+        observe(self.plant, &mut states[count * n..], self.steps)?;
         let table =
             |rows, columns, entries| Array2::from_shape_vec((rows, columns), entries).expect("whole rows");
         Ok(Transitions::along(table(count + 1, n, states), table(count, m, inputs)))
     }
+}
 
-    #[inline(always)]
-    fn observe(&self, target: &mut [f64]) -> Result<()> {
-        let state = self.plant.state();
-        check::shape("the plant's state", (state.len(), 1), (target.len(), 1))?;
-        record(target, (0..state.len()).map(|i| state[i]), self.steps)
-    }
+/// Records the plant's state, and passes it on.
+#[inline(always)]
+fn observe<'a, P: Plant + ?Sized>(
+    plant: &'a P,
+    target: &mut [f64],
+    step: usize,
+) -> Result<ArrayView1<'a, f64>> {
+    let state = plant.state();
+    check::shape("the plant's state", (state.len(), 1), (target.len(), 1))?;
+    record(target, (0..state.len()).map(|i| state[i]), step)?;
+    Ok(state)
 }
 
 /// Copies the values of one step, while they are in range.

@@ -1,6 +1,6 @@
 //! Checks of arguments and results. Sizes are checked before any entry is read.
 
-use ndarray::{Array, Array2, ArrayRef1, ArrayRef2, Axis, Dimension};
+use ndarray::{Array, Array2, ArrayRef, ArrayRef1, ArrayRef2, Axis, Dimension};
 
 use super::backend::dense::{self, largest};
 use super::symmetric::symmetrized;
@@ -35,8 +35,13 @@ pub(crate) fn shape(argument: &'static str, found: (usize, usize), expected: (us
     if found == expected { Ok(()) } else { Err(Error::Shape { argument, expected, found }) }
 }
 
+fn all_finite<D: Dimension>(array: &ArrayRef<f64, D>) -> bool {
+    // A sum is finite only if its terms are, and is much quicker to find than a test of each.
+    array.sum().is_finite() || array.iter().all(|x| x.is_finite())
+}
+
 pub(crate) fn finite(argument: &'static str, matrix: &ArrayRef2<f64>) -> Result<()> {
-    if matrix.fold(true, |all, x| all & x.is_finite()) {
+    if all_finite(matrix) {
         return Ok(());
     }
     let first = matrix.indexed_iter().find(|(_, x)| !x.is_finite());
@@ -141,7 +146,7 @@ pub(crate) fn count(argument: &'static str, value: usize, limit: usize) -> Resul
 
 /// Passes a result on if it is finite.
 pub(crate) fn result<D: Dimension>(quantity: &'static str, array: Array<f64, D>) -> Result<Array<f64, D>> {
-    if array.fold(true, |all, x| all & x.is_finite()) { Ok(array) } else { Err(Error::Overflow { quantity }) }
+    if all_finite(&array) { Ok(array) } else { Err(Error::Overflow { quantity }) }
 }
 
 /// Passes a result on if it is finite.

@@ -2,7 +2,7 @@
 
 use ndarray::ArrayView1;
 
-use super::lanes::{LANES, Quad};
+use super::lanes::{LANES, Lanes, Portable, Quad};
 
 /// A matrix stored as strips of four rows.
 ///
@@ -36,16 +36,30 @@ impl Columns {
             let (mut strip, mut total) = (&self.strips[k * self.columns..], Quad::ZERO);
             for part in &parts {
                 // A sum for each part, so that the parts do not wait for one another.
-                let (columns, mut sum) = (&strip[..part.len()], Quad::ZERO);
-                for (j, column) in columns.iter().enumerate() {
-                    sum.0 = [0, 1, 2, 3].map(|lane| sum.0[lane] + column.0[lane] * part[j]);
-                }
-                total.0 = [0, 1, 2, 3].map(|lane| total.0[lane] + sum.0[lane]);
-                strip = &strip[part.len()..];
+                let (columns, rest) = strip.split_at(part.len());
+                // The same sum in each arm, but a constant length spares a short loop its overhead.
+                let sum = match columns.len() {
+                    1 => combine(&columns[..1], part),
+                    2 => combine(&columns[..2], part),
+                    3 => combine(&columns[..3], part),
+                    4 => combine(&columns[..4], part),
+                    _ => combine(columns, part),
+                };
+                total = Portable.add(total, sum);
+                strip = rest;
             }
             *slot = total;
         }
     }
+}
+
+#[inline(always)]
+fn combine(columns: &[Quad], weights: &ArrayView1<'_, f64>) -> Quad {
+    let mut sum = Quad::ZERO;
+    for (j, column) in columns.iter().enumerate() {
+        sum = Portable.add(sum, Portable.mul(*column, Quad::splat(weights[j])));
+    }
+    sum
 }
 
 /// A vector that a product can be written to.

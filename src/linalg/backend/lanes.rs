@@ -68,10 +68,11 @@ pub(super) fn portable<K: Kernel>(kernel: K) -> K::Output {
 }
 
 #[derive(Clone, Copy)]
-struct Portable;
+pub(super) struct Portable;
 
+/// `array::map` is not reliably inlined, and this is.
 #[inline(always)]
-fn each(lane: impl Fn(usize) -> f64) -> Quad {
+pub(super) fn each(lane: impl Fn(usize) -> f64) -> Quad {
     Quad([lane(0), lane(1), lane(2), lane(3)])
 }
 

@@ -3,7 +3,7 @@
 
 use ndarray::{Array2, ArrayRef1, ArrayRef2, ArrayView2, ShapeBuilder, linalg::general_mat_mul, s};
 
-use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
+use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch, each};
 
 /// Left and right rows of a register tile.
 const TILE: (usize, usize) = (3, 4);
@@ -14,7 +14,7 @@ const BAND: usize = 3 * TILE.0;
 /// BLAS takes over from this many left rows.
 pub(super) const BLAS_FROM: usize = 1024;
 
-/// Vectors that the whitening keeps in registers.
+/// Vectors that a kernel takes in one unrolled step.
 const GROUP: usize = 4;
 
 /// The vectors that hold this many samples, in whole groups.
@@ -79,7 +79,7 @@ impl Rows {
                 *slot = row[j] - centre;
             }
             for (slot, rows) in whole.iter_mut().zip(groups) {
-                *slot = [0, 1, 2, 3].map(|k| rows[k * width + j] - centre);
+                *slot = each(|k| rows[k * width + j] - centre).0;
             }
         }
     }
@@ -225,21 +225,24 @@ impl Kernel for Staircase<'_> {
 
 /// The inner products of three rows with four, all of one length.
 #[inline(always)]
-fn tile<L: Lanes>(
+fn tile<'a, L: Lanes>(
     lanes: L,
-    [x0, x1, x2]: [&[Quad]; TILE.0],
-    [y0, y1, y2, y3]: [&[Quad]; TILE.1],
+    [x0, x1, x2]: [&'a [Quad]; TILE.0],
+    [y0, y1, y2, y3]: [&'a [Quad]; TILE.1],
 ) -> [Quad; TILE.0] {
-    let length = x0.len();
+    let length = x0.len() / GROUP;
+    let groups = |row: &'a [Quad]| &row.as_chunks::<GROUP>().0[..length];
     let (left, right) =
-        ([x0, &x1[..length], &x2[..length]], [&y0[..length], &y1[..length], &y2[..length], &y3[..length]]);
+        ([groups(x0), groups(x1), groups(x2)], [groups(y0), groups(y1), groups(y2), groups(y3)]);
     let mut sums = [[Quad::ZERO; TILE.1]; TILE.0];
     for k in 0..length {
-        let x = [left[0][k], left[1][k], left[2][k]];
-        for (j, right) in right.iter().enumerate() {
-            let y = right[k];
-            for (sums, &x) in sums.iter_mut().zip(&x) {
-                sums[j] = lanes.pin(lanes.mul_add(x, y, sums[j]));
+        for g in 0..GROUP {
+            let x = [left[0][k][g], left[1][k][g], left[2][k][g]];
+            for (j, right) in right.iter().enumerate() {
+                let y = right[k][g];
+                for (sums, &x) in sums.iter_mut().zip(&x) {
+                    sums[j] = lanes.pin(lanes.mul_add(x, y, sums[j]));
+                }
             }
         }
     }
