@@ -111,11 +111,13 @@ impl Jackknife {
             gains.push(refitted);
             loops.push(model.system().closed_loop(&gain)?);
         }
+        let bias = (mean(&gains) - &gain) * (blocks - 1) as f64;
         let variances = deviations(gains)
             .iter()
             .fold(Array2::<f64>::zeros(gain.dim()), |sum, deviation| sum + deviation.pow2());
         Ok(Confidence {
             standard_errors: check::result("the standard errors", variances.sqrt())?,
+            bias,
             risk: risk(&model.system().closed_loop(&gain)?, &deviations(loops))?,
             gain,
             blocks,
@@ -123,10 +125,14 @@ impl Jackknife {
     }
 }
 
+fn mean(refits: &[Array2<f64>]) -> Array2<f64> {
+    refits.iter().fold(Array2::<f64>::zeros(refits[0].dim()), |sum, refit| sum + refit) / refits.len() as f64
+}
+
 /// Deviations from the mean, scaled so that their squares sum to the jackknife variance.
 fn deviations(refits: Vec<Array2<f64>>) -> Vec<Array2<f64>> {
     let count = refits.len() as f64;
-    let mean = refits.iter().fold(Array2::<f64>::zeros(refits[0].dim()), |sum, refit| sum + refit) / count;
+    let mean = mean(&refits);
     refits.into_iter().map(|refit| (refit - &mean) * ((count - 1.0) / count).sqrt()).collect()
 }
 
@@ -146,6 +152,7 @@ fn risk(closed_loop: &Array2<f64>, deviations: &[Array2<f64>]) -> Result<f64> {
 pub struct Confidence {
     gain: Array2<f64>,
     standard_errors: Array2<f64>,
+    bias: Array2<f64>,
     risk: f64,
     blocks: usize,
 }
@@ -162,13 +169,15 @@ impl Confidence {
     }
 
     /// The half-widths of intervals that each cover an entry of the optimal gain with probability
-    /// `level`, by Student's t.
+    /// `level`, by Student's t. They allow for the jackknife's estimate of bias as well, since the
+    /// guard of [`learn`] shrinks a gain a little.
     ///
     /// # Errors
     /// `level` must lie strictly between 0 and 1.
     pub fn margins(&self, level: f64) -> Result<Array2<f64>> {
         check::number("level", level, level > 0.0 && level < 1.0, "above 0 and below 1")?;
-        check::result("the margins", &self.standard_errors * two_sided_quantile(self.blocks - 1, level))
+        let spread = (self.standard_errors.pow2() + self.bias.pow2()).sqrt();
+        check::result("the margins", spread * two_sided_quantile(self.blocks - 1, level))
     }
 
     /// The estimated probability that the gain does not stabilize the plant, whatever the discount.

@@ -9,7 +9,7 @@ use crate::linalg::backend::outer_sums::{Rows, Staircase};
 use crate::linalg::vectorize::{pairs, position};
 
 /// Rows in a block: enough to amortise a pass over the table, few enough to stay in cache.
-pub(crate) const BLOCK: usize = 256;
+pub(crate) const BLOCK: usize = 512;
 /// The frames are refitted when a block would raise a mean square above this.
 const OUT_OF_FRAME: f64 = 16.0;
 
@@ -117,7 +117,7 @@ impl Sums {
     /// Fits the frames of empty sums to a sample from all over the batch.
     pub(super) fn prepare_for(&mut self, batch: Batch<'_>) {
         // An odd step does not lock onto a signal that alternates.
-        let step = (batch.rows() / (2 * BLOCK)) | 1;
+        let step = (batch.rows() / BLOCK) | 1;
         let (now, next) = batch.slice(Slice::new(0, None, step as isize)).spreads();
         self.reframe(&now, &next);
     }

@@ -13,6 +13,7 @@ mod lanes;
 mod lu;
 mod matrix;
 pub(crate) mod outer_sums;
+mod pages;
 mod pool;
 mod product;
 pub(crate) mod schur;
@@ -26,6 +27,7 @@ mod tests;
 pub(crate) use columns::{Columns, Vector};
 pub(crate) use lu::Lu;
 pub(crate) use matrix::Matrix;
+pub(crate) use pages::large_zeros;
 pub(crate) use pool::Pool;
 pub(crate) use twofold::Twofold;
 

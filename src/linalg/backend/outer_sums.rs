@@ -8,9 +8,9 @@ use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch, each};
 /// Left and right rows of a register tile.
 const TILE: (usize, usize) = (3, 4);
 /// Right rows that stay in the second-level cache while the left rows pass.
-const PANEL: usize = 96;
+const PANEL: usize = 48;
 /// Left rows that stay in the first-level cache while a panel passes.
-const BAND: usize = 3 * TILE.0;
+const BAND: usize = 2 * TILE.0;
 /// BLAS takes over from this many left rows.
 pub(super) const BLAS_FROM: usize = 1024;
 

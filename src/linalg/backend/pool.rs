@@ -8,8 +8,8 @@ use super::lanes::{LANES, Quad};
 
 pub(super) type Buffer = Box<[Quad]>;
 
-/// The memory that a thread keeps between solves, in vectors: 32 MiB.
-const RETAINED: usize = (32 << 20) / size_of::<Quad>();
+/// The memory that a thread keeps between solves, in vectors: 64 MiB.
+const RETAINED: usize = (64 << 20) / size_of::<Quad>();
 
 /// A stack of free buffers.
 #[derive(Debug)]
