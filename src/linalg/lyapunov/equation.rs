@@ -108,9 +108,9 @@ impl Equation {
     fn refine_by_schur(&self, schur: &BartelsStewart, a: &Twofold) -> Option<(Matrix, Report)> {
         let relative = |change: &Matrix, p: &Matrix| self.scaling.relative(change, p, &self.q);
         // Far from normal, even the exact residual is too noisy for the last digits. The answer
-        // is still right if that noise is well below what one rounding of A does.
+        // is still right if that noise is well below what one rounding of the data does.
         let allowed = |p: &Matrix| {
-            (relative(&data_error(schur, &self.a, p), p) / 2.0).clamp(Settling::NEGLIGIBLE, 1e-6)
+            (relative(&data_error(schur, &self.a, &self.q, p), p) / 2.0).clamp(Settling::NEGLIGIBLE, 1e-6)
         };
         let (mut settling, mut step) = (Settling::new(), 0);
         let done = |change: &Matrix, p: &Matrix| {

@@ -58,11 +58,12 @@ pub(crate) fn unseen_error(schur: &BartelsStewart, a: &Matrix, p: &Matrix) -> Ma
     schur.solve(&Matrix::from_fn(size, size, |i, j| if i == j { rounding * terms[(i, i)] } else { 0.0 }))
 }
 
-/// The change of P when each entry of A moves by about one rounding.
-pub(super) fn data_error(schur: &BartelsStewart, a: &Matrix, p: &Matrix) -> Matrix {
+/// The change of P when each entry of A and Q moves by about one rounding.
+pub(crate) fn data_error(schur: &BartelsStewart, a: &Matrix, q: &Matrix, p: &Matrix) -> Matrix {
     let (size, generic) = (a.rows(), generic_matrix(a.rows(), a.rows()));
-    let moved = Matrix::from_fn(size, size, |i, j| a[(i, j)] * generic[(i, j)] * f64::EPSILON / 2.0);
-    let mut change = moved.t().times(&p.times(a));
+    let moved = |data: &Matrix| Matrix::from_fn(size, size, |i, j| data[(i, j)] * generic[(i, j)] * f64::EPSILON / 2.0);
+let mut change = moved(q);
+change.add_product(moved(a).t(), &p.times(a));
     change.symmetrize();
     schur.solve(&change)
 }
