@@ -15,6 +15,8 @@ pub enum Method {
     Doubling,
     /// Ordered QZ of the extended pencil, the fall-back for Riccati equations.
     Qz,
+    /// Newton's method from zero, the last resort for Riccati equations with a stable A.
+    Newton,
 }
 
 impl fmt::Display for Method {
@@ -24,6 +26,7 @@ impl fmt::Display for Method {
             Self::BartelsStewart => "Bartels–Stewart",
             Self::Doubling => "doubling",
             Self::Qz => "ordered QZ",
+            Self::Newton => "Newton's method",
         })
     }
 }

@@ -167,3 +167,16 @@ pub fn paper_log(rows: usize, seed: u64) -> Transitions {
 pub fn take(steps: impl Iterator<Item = Result<Step>>, count: usize) -> Vec<Step> {
     steps.take(count).collect::<Result<_>>().unwrap()
 }
+
+pub const SKEWED_POLES: [f64; 4] = [0.0, 0.25, 0.5, 0.875];
+
+/// After DTLEX 4.1 (Kressner, Mehrmann and Penzl, 1999): real poles in a very skewed basis, in exact
+/// numbers. Returns A, the basis and its inverse.
+pub fn skewed_plant(seed: u64) -> (Matrix, Matrix, Matrix) {
+    let (mut random, poles) = (Random::new(seed), diag(&SKEWED_POLES));
+    let stretch = diag(&[0, 1, 2, 3].map(|k| 32_f64.powi(k)));
+    let shrink = diag(&[0, 1, 2, 3].map(|k| 32_f64.powi(-k)));
+    let ((outer, outer_back), (inner, inner_back)) = (random.basis(4), random.basis(4));
+    let (t, back) = (outer.dot(&stretch).dot(&inner), inner_back.dot(&shrink).dot(&outer_back));
+    (t.dot(&poles).dot(&back), t, back)
+}

@@ -111,3 +111,16 @@ fn a_long_jordan_block_in_a_skewed_basis_is_solved_honestly() {
 fn a_zero_weight_gives_zero() {
     assert_eq!(solve_lyapunov(&diag(&[0.5, 3.0]), &diag(&[0.0, 0.0])).unwrap(), diag(&[0.0, 0.0]));
 }
+
+/// The weight sees only a mode at zero, so P = Q, and only the rounding of Q is sensitive.
+#[test]
+fn a_weight_on_one_mode_of_a_skewed_plant_is_solved() {
+    for seed in 0..16 {
+        let (a, t, back) = skewed_plant(seed);
+        let q = congruent(&diag(&[1.0, 0.0, 0.0, 0.0]), &back);
+        // The sensitivity to one rounding of Q's diagonal, from the closed form in the plant's own basis.
+        let mut moved = congruent(&(Array2::from_diag(&q.diag()) * (f64::EPSILON / 2.0)), &t);
+        moved.indexed_iter_mut().for_each(|((i, j), x)| *x /= 1.0 - SKEWED_POLES[i] * SKEWED_POLES[j]);
+        solves(&a, &q, &q, norm(&congruent(&moved, &back)) / norm(&q));
+    }
+}

@@ -254,3 +254,16 @@ fn a_warm_start_changes_nothing_but_the_time() {
     }
     assert_refused!(solver.solve(&eye(2), &eye(2), &eye(2), &eye(2), None), Error::Shape { .. });
 }
+
+/// In its own basis this is one scalar equation beside modes that are neither driven nor weighed.
+#[test]
+fn a_skewed_plant_is_solved_to_the_noise_that_its_report_owns() {
+    for seed in 0..16 {
+        let (a, t, back) = skewed_plant(seed);
+        let (b, seen) = (t.slice(s![.., 3..]).to_owned(), congruent(&diag(&[0.0, 0.0, 0.0, 1.0]), &back));
+        let solution = solve_dare_with_report(&a, &b, &seen, &eye(1), None).unwrap();
+        let found = error(solution.value(), &(&seen * scalar(0.875, 1.0, 1.0, 1.0)));
+        let report = solution.report();
+        assert!(found <= report.error_estimate() + 2.0 * f64::EPSILON && found < 1e-9, "{found:e}: {report}");
+    }
+}

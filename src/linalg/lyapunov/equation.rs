@@ -107,15 +107,16 @@ impl Equation {
 
     fn refine_by_schur(&self, schur: &BartelsStewart, a: &Twofold) -> Option<(Matrix, Report)> {
         let relative = |change: &Matrix, p: &Matrix| self.scaling.relative(change, p, &self.q);
-        // Far from normal, even the exact residual is too noisy for the last digits. The answer
-        // is still right if that noise is well below what one rounding of the data does.
         let allowed = |p: &Matrix| {
-            (relative(&data_error(schur, &self.a, &self.q, p), p) / 2.0).clamp(Settling::NEGLIGIBLE, 1e-6)
+            Settling::tolerable_noise(relative(&data_error(schur, (&self.a, &self.q), &self.a, p), p))
         };
         let (mut settling, mut step) = (Settling::new(), 0);
         let done = |change: &Matrix, p: &Matrix| {
             step += 1;
-            settling.observe(relative(change, p), if step < 8 { Settling::NEGLIGIBLE } else { allowed(p) })
+            settling.observe(
+                relative(change, p),
+                if step < Settling::PATIENCE { Settling::NEGLIGIBLE } else { allowed(p) },
+            )
         };
         let (p, steps, seen) = refine(schur, a, &self.q, 30, done)?;
         let unseen = relative(&unseen_error(schur, &self.a, &p), &p);

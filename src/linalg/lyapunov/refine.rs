@@ -30,6 +30,15 @@ impl Settling {
     /// The noise that corrections may show while the value is as good as `f64` can hold.
     pub(crate) const NEGLIGIBLE: f64 = 2e-15;
 
+    /// The steps after which corrections that have not vanished are taken to be noise.
+    pub(crate) const PATIENCE: usize = 8;
+
+    /// Far from normal, even the exact residual is too noisy for the last digits. The answer is still
+    /// right if that noise is well below `data_error`, which is what one rounding of the data does.
+    pub(crate) fn tolerable_noise(data_error: f64) -> f64 {
+        (data_error / 2.0).clamp(Self::NEGLIGIBLE, 1e-6)
+    }
+
     pub(crate) fn new() -> Self {
         Self { previous: f64::INFINITY }
     }
@@ -58,12 +67,20 @@ pub(crate) fn unseen_error(schur: &BartelsStewart, a: &Matrix, p: &Matrix) -> Ma
     schur.solve(&Matrix::from_fn(size, size, |i, j| if i == j { rounding * terms[(i, i)] } else { 0.0 }))
 }
 
-/// The change of P when each entry of A and Q moves by about one rounding.
-pub(crate) fn data_error(schur: &BartelsStewart, a: &Matrix, q: &Matrix, p: &Matrix) -> Matrix {
+/// The change of P when each entry of A and Q moves by about one rounding. `schur` is that of the
+/// closed loop, which is A itself for a Lyapunov equation.
+pub(crate) fn data_error(
+    schur: &BartelsStewart,
+    (a, q): (&Matrix, &Matrix),
+    closed_loop: &Matrix,
+    p: &Matrix,
+) -> Matrix {
     let (size, generic) = (a.rows(), generic_matrix(a.rows(), a.rows()));
-    let moved = |data: &Matrix| Matrix::from_fn(size, size, |i, j| data[(i, j)] * generic[(i, j)] * f64::EPSILON / 2.0);
-let mut change = moved(q);
-change.add_product(moved(a).t(), &p.times(a));
+    let moved = |data: &Matrix| {
+        Matrix::from_fn(size, size, |i, j| data[(i, j)] * generic[(i, j)] * f64::EPSILON / 2.0)
+    };
+    let mut change = moved(q);
+    change.add_product(moved(a).t(), &p.times(closed_loop));
     change.symmetrize();
     schur.solve(&change)
 }

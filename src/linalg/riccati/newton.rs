@@ -4,7 +4,7 @@ use super::equation::{Equation, Solved};
 use crate::linalg::backend::{Lu, Matrix, Twofold};
 use crate::linalg::lyapunov::bartels_stewart::BartelsStewart;
 use crate::linalg::lyapunov::equation::GOOD_AFTER_CORRECTION;
-use crate::linalg::lyapunov::refine::{MARGIN, Settling, is_well_posed, unseen_error};
+use crate::linalg::lyapunov::refine::{MARGIN, Settling, data_error, is_well_posed, unseen_error};
 use crate::linalg::lyapunov::smith::{Smith, correction_tail};
 use crate::linalg::scaling::ratio;
 use crate::linalg::{Method, Report};
@@ -68,22 +68,32 @@ pub(super) fn careful(equation: &Equation, start: Matrix, method: Method, balanc
         // Without a stabilizing solution the value can still settle: while a pole creeps to the
         // circle, the gain wanders, or R + BᵀPB fades to singular. So each must settle too.
         let relative = |change: &Matrix| equation.states.relative(change, &p.high, &equation.q);
-        let seen = settling.observe(relative(&correction), Settling::NEGLIGIBLE);
+        // Nearer to the circle, a large sensitivity may mean that there is no solution at all.
+        let noisy = step >= Settling::PATIENCE && margin > 1e-6;
+        let noise = if noisy {
+            let data = (&equation.a, &equation.q);
+            Settling::tolerable_noise(relative(&data_error(&schur, data, &linear.closed_loop.high, &p.high)))
+        } else {
+            Settling::NEGLIGIBLE
+        };
+        let seen = settling.observe(relative(&correction), noise);
         let poles_settled = margin > 1e-3 || (margin - last_margin).abs() <= 0.01 * margin;
         last_margin = margin;
-        let gain_settled = moved.norm() <= 1e-10 * gain.high.norm().max(1e-10);
+        // A gain that cancels to nearly zero has the noise of its terms, which are about one.
+        let gain_settled =
+            moved.norm() <= 1e-10 * gain.high.norm().max(1e-10) || (noisy && moved.norm() <= noise);
         let Some(seen) = seen.filter(|_| poles_settled && gain_settled) else {
             continue;
         };
         let bend = equation.b.t().times(&correction).times(&equation.b);
         if exact_curvature(equation, &p).solve(bend.into())?.high.norm() <= 1e-3 {
             let error = seen + relative(&unseen_error(&schur, &linear.closed_loop.high, &p.high));
-            let report = Report::new(method, step, error);
-            return (error <= 1e-14 && is_well_posed(&schur, &linear.closed_loop)).then_some(Solved {
-                value: p.high,
-                gain: gain.high,
-                report,
-            });
+            if error <= (2.0 * noise).max(1e-14) {
+                let solved =
+                    Solved { value: p.high, gain: gain.high, report: Report::new(method, step, error) };
+                return is_well_posed(&schur, &linear.closed_loop).then_some(solved);
+            }
+            (step < Settling::PATIENCE).then_some(())?;
         }
     }
     None

@@ -55,6 +55,12 @@ fn solve_hard(data: Data<'_>, mut equation: Equation) -> Result<(Equation, Solve
         equation = data.scaled(Some(Scaling::new(reach.len(), |j| reach[j].recip())));
         solved = try_every_start(&equation, &mut None);
     }
+    // Far from normal, every candidate may be too rough to stabilize. If A is stable, none is needed.
+    if solved.is_none() {
+        equation = data.scaled(None);
+        let zero = Matrix::zeros(equation.a.rows(), equation.a.rows());
+        solved = refine(&equation, &zero, Method::Newton);
+    }
     solved.map(|solved| (equation, solved)).ok_or_else(|| diagnose(data).unwrap_or(ILL_CONDITIONED))
 }
 
@@ -67,11 +73,12 @@ fn try_every_start(equation: &Equation, rough: &mut Option<Matrix>) -> Option<So
         (Method::Doubling, &|| double(equation, Some(&identity), 1e-30)),
     ];
     starts.into_iter().find_map(|(method, start)| {
-        let start = rough.insert(start().filter(Matrix::is_finite)?);
-        [true, false]
-            .into_iter()
-            .find_map(|balance| newton::careful(equation, start.clone(), method, balance))
+        refine(equation, rough.insert(start().filter(Matrix::is_finite)?), method)
     })
+}
+
+fn refine(equation: &Equation, start: &Matrix, method: Method) -> Option<Solved> {
+    [true, false].into_iter().find_map(|balance| newton::careful(equation, start.clone(), method, balance))
 }
 
 const ILL_CONDITIONED: Error = Error::IllConditioned { problem: "the Riccati equation" };
@@ -97,8 +104,19 @@ fn diagnose(data: Data<'_>) -> Result<Error> {
         |weight| dense::eigh(weight).map(|(values, _)| values[0] < -1e-10 * dense::largest(&values));
     let cause = if indefinite(data.q)? || indefinite(data.r)? {
         "the indefinite weights leave the cost without a saddle point"
+    } else if !could_be_unseen(data, eigenvalue)? {
+        return Ok(ILL_CONDITIONED);
     } else {
         "the cost does not see it, or sees it too faintly for float64"
     };
     Ok(Error::UnitCircleMode { eigenvalue, cause })
+}
+
+/// A pencil far from normal is nearly singular where it has no eigenvalue. But where every input
+/// has a cost of its own, a mode that costs nothing must be a mode of A.
+fn could_be_unseen(data: Data<'_>, eigenvalue: Complex64) -> Result<bool> {
+    if data.cross.is_some() || Metric::new(data.r).is_none() {
+        return Ok(true);
+    }
+    Ok(dense::eigenvalues(data.a)?.iter().any(|mode| (mode - eigenvalue).norm() <= 1e-2))
 }
