@@ -1,0 +1,43 @@
+//! The manual. These modules hold only text, and exist only in the documentation.
+
+/// A page of `docs/` as a module. The first definition of a link wins, so those here replace the
+/// page's own. Rustdoc copies no files, so the figures are hidden in the text and inlined after it.
+macro_rules! page {
+    ($name:ident $(, $figure:literal)*) => {
+        /// [log files]: crate::guide::log_files
+        /// [paper]: crate::guide::paper
+        /// [robustness]: crate::guide::robustness
+        /// [solvers]: crate::guide::solvers
+        /// [storage]: crate::guide::storage
+        ///
+        // The pages' code uses these features, so it is tested only with them.
+        #[cfg_attr(
+            any(not(doctest), all(feature = "csv", feature = "proptest", feature = "serde")),
+            doc = include_str!(concat!("../docs/", stringify!($name), ".md"))
+        )]
+        $(
+            #[doc = concat!(
+                "\n<style>img[src^=figures] { display: none } figure svg { width: 100%; height: auto }</style>\n\n<figure>\n",
+                include_str!(concat!("../docs/figures/", $figure, ".svg")),
+                "</figure>\n",
+            )]
+        )*
+        pub mod $name {}
+    };
+}
+
+page!(architecture);
+page!(designs, "cart_pole");
+page!(installation);
+page!(learning);
+page!(log_files);
+page!(migrating);
+page!(paper, "paper_rows", "paper_sweeps", "paper_exploration_10000", "paper_exploration_100");
+page!(performance);
+page!(robustness, "iss_envelope");
+page!(solvers);
+page!(storage);
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+mod readme {}
