@@ -3,7 +3,7 @@
 use ndarray::Array2;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
+use rand_distr::{Distribution, StandardNormal};
 
 use crate::linalg::symmetric::symmetrized;
 
@@ -17,6 +17,21 @@ pub(crate) enum Stream {
     Confidence = 5,
 }
 
+/// The one place that samples. As a method of the distribution it is compiled in the same unit as
+/// the sampler, which is then inlined and keeps the generator in registers.
+trait Fill {
+    fn fill(self, generator: &mut Xoshiro256PlusPlus, numbers: &mut [f64]);
+}
+
+impl Fill for StandardNormal {
+    #[inline(never)]
+    fn fill(self, generator: &mut Xoshiro256PlusPlus, numbers: &mut [f64]) {
+        let mut local = generator.clone();
+        numbers.iter_mut().for_each(|x| *x = self.sample(&mut local));
+        *generator = local;
+    }
+}
+
 /// Standard normal numbers.
 #[derive(Clone, Debug)]
 pub(crate) struct Normals(Xoshiro256PlusPlus);
@@ -28,9 +43,10 @@ impl Normals {
         Self(Xoshiro256PlusPlus::seed_from_u64(hashed.wrapping_add(stream as u64)))
     }
 
-    #[inline]
     pub(crate) fn draw(&mut self) -> f64 {
-        self.0.sample(StandardNormal)
+        let mut number = [0.0];
+        StandardNormal.fill(&mut self.0, &mut number);
+        number[0]
     }
 
     /// A symmetric matrix whose direction is uniform.
@@ -72,8 +88,7 @@ impl NoiseTape {
 
     #[inline(never)]
     fn refill(&mut self) {
-        let mut normals = self.normals.clone();
-        self.drawn.fill_with(|| normals.draw());
-        (self.normals, self.used) = (normals, 0);
+        StandardNormal.fill(&mut self.normals.0, &mut self.drawn);
+        self.used = 0;
     }
 }

@@ -81,7 +81,7 @@ impl Plant for Simulator {
 
         self.dynamics
             .times([aview1(self.noise.peek()), aview1(self.state.entries()), input.view()], &mut self.next);
-        if !self.next.entries().iter().all(|x| x.abs() <= MAX_MAGNITUDE) {
+        if !self.next.is_within(MAX_MAGNITUDE) {
             check::vector("input", input, self.input_dim)?;
             return Err(Error::RolloutDiverged { step: self.steps });
         }

@@ -68,6 +68,26 @@ fn planted_solutions_come_back_at_every_size() {
     }
 }
 
+/// Large sums take another route while they are positive definite.
+#[test]
+fn large_definite_and_semidefinite_weights_are_solved() {
+    let mut random = Random::new(2);
+    for n in [71, 72, 150] {
+        let shift = Array2::from_shape_fn((n, n), |(i, j)| f64::from(j == (i + 1) % n));
+        // ‖A‖ is below 0.9 and P is near a multiple of I, so Q is definite.
+        let a = &shift * 0.75 + (random.with_radius(n, 0.05) * 4096.0).round() / 4096.0;
+        let half = random.eighths(n, n);
+        let p = &half + &half.t() + eye(n) * 512.0;
+        assert!(is_positive(&planted(&a, &p), 0.0));
+        assert_eq!(solves(&a, &planted(&a, &p), &p, 1e-14), Method::Smith);
+
+        // With a weight on the first state of a ring, each state costs ¼ of the one that it feeds.
+        let first = Array2::from_shape_fn((n, n), |at| f64::from(at == (0, 0)));
+        let costs: Vec<f64> = (0..n).map(|i| 0.25_f64.powi(i as i32)).collect();
+        solves(&(shift * 0.5), &first, &diag(&costs), 1e-15);
+    }
+}
+
 #[test]
 fn poles_near_the_circle_keep_all_digits() {
     for (bits, sign) in [(10, 1.0), (20, -1.0), (40, 1.0), (44, -1.0)] {

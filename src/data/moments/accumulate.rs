@@ -5,7 +5,7 @@ use ndarray::{Array2, ArrayView2, Axis, Slice, concatenate};
 use super::frame::Spread;
 use super::sums::{Layout, Sums};
 use crate::data::Transitions;
-use crate::linalg::backend::outer_sums::{Rows, Staircase};
+use crate::linalg::backend::{Rows, Staircase};
 use crate::linalg::vectorize::{pairs, position};
 
 /// Rows in a block: enough to amortise a pass over the table, few enough to stay in cache.
@@ -64,52 +64,40 @@ impl<'a> Batch<'a> {
 
 /// Scratch space for one block.
 struct Block {
-    now: Rows,
-    next: Rows,
-    products: Rows,
-    now_pairs: Vec<(usize, usize)>,
-    next_pairs: Vec<(usize, usize)>,
-    order: Vec<usize>,
-    starts: Vec<usize>,
+    /// z, then y, then the measured cost.
+    signals: Rows,
+    scratch: Rows,
+    staircase: Staircase,
 }
 
 impl Block {
     fn new(layout: Layout, capacity: usize) -> Self {
-        Self {
-            now: Rows::new(layout.size(), capacity),
-            next: Rows::new(layout.states + 1, capacity),
-            products: Rows::new(layout.columns(), capacity),
-            now_pairs: pairs(layout.size()).collect(),
-            next_pairs: pairs(layout.states + 1).take(layout.next_products()).collect(),
+        let (next, cost) = (layout.size(), layout.size() + layout.states + 1);
+        let next_pairs =
+            pairs(layout.states + 1).take(layout.next_products()).map(|(i, j)| (next + i, next + j));
+        let cost_times_one = layout.costs.then_some((cost, cost - 1));
+        let staircase = Staircase {
+            pairs: pairs(layout.size()).chain(next_pairs).chain(cost_times_one).collect(),
             order: layout.row_pairs().map(|(i, j)| position(layout.size(), i, j)).collect(),
             starts: layout.starts().collect(),
-        }
+        };
+        Self { signals: Rows::new(cost + 1, capacity), scratch: Rows::default(), staircase }
     }
 
-    /// Loads z and y in their frames. Returns the largest sum of squares.
+    /// Loads the signals, z and y in their frames. Returns their largest sum of squares.
     fn load(&mut self, sums: &Sums, batch: Batch<'_>) -> f64 {
-        let (n, one) = (sums.layout.states, sums.layout.size() - 1);
+        let (n, next, signals) = (sums.layout.states, sums.layout.size(), &mut self.signals);
         let (state_centre, input_centre) = sums.now.centre.view().split_at(Axis(0), n);
-        self.now.start(batch.rows());
-        self.now.load(0, &batch.states, &state_centre);
-        self.now.load(n, &batch.inputs, &input_centre);
-        self.now.fill_ones(one);
-        self.next.start(batch.rows());
-        self.next.load(0, &batch.next_states, &sums.next.centre);
-        self.next.fill_ones(n);
-        self.now.transform(&sums.now.whiten).max(self.next.transform(&sums.next.whiten))
-    }
-
-    fn add_to(&mut self, sums: &mut Sums, batch: Batch<'_>) {
-        self.products.start(batch.rows());
-        self.products.fill_products(0, &self.now, &self.now_pairs);
-        self.products.fill_products(self.now_pairs.len(), &self.next, &self.next_pairs);
+        signals.start(batch.rows());
+        signals.load(0, &batch.states, &state_centre);
+        signals.load(n, &batch.inputs, &input_centre);
+        signals.fill_ones(next - 1);
+        signals.load(next, &batch.next_states, &sums.next.centre);
+        signals.fill_ones(next + n);
         if let Some(costs) = batch.costs {
-            self.products.load(sums.layout.columns() - 1, &costs, &ndarray::aview1(&[0.0]));
+            signals.load(next + n + 1, &costs, &ndarray::aview1(&[0.0]));
         }
-        Staircase { rows: &self.products, order: &self.order, starts: &self.starts, sums: &mut sums.table }
-            .accumulate();
-        sums.count += batch.rows() as u64;
+        signals.transform(0, &sums.now.whiten).max(signals.transform(next, &sums.next.whiten))
     }
 }
 
@@ -143,7 +131,8 @@ impl Sums {
                 self.reframe(&now, &next);
                 block.load(self, part);
             }
-            block.add_to(self, part);
+            block.staircase.accumulate(&block.signals, &mut block.scratch, &mut self.table);
+            self.count += part.rows() as u64;
         }
     }
 }

@@ -55,7 +55,8 @@ impl Columns {
 
 #[inline(always)]
 fn combine(columns: &[Quad], weights: &ArrayView1<'_, f64>) -> Quad {
-    let mut sum = Quad::ZERO;
+    // Adding to −0 is free: unlike +0 it changes nothing, so the compiler drops it.
+    let mut sum = Quad::splat(-0.0);
     for (j, column) in columns.iter().enumerate() {
         sum = Portable.add(sum, Portable.mul(*column, Quad::splat(weights[j])));
     }
@@ -77,6 +78,13 @@ impl Vector {
     #[inline(always)]
     pub(crate) fn entries(&self) -> &[f64] {
         &bytemuck::cast_slice(&self.quads)[..self.length]
+    }
+
+    /// Whether no entry is NaN or larger than `limit`.
+    #[inline(always)]
+    pub(crate) fn is_within(&self, limit: f64) -> bool {
+        // One branch for each four entries.
+        self.quads.iter().all(|quad| quad.0.iter().fold(true, |all, x| all & (x.abs() <= limit)))
     }
 
     pub(crate) fn entries_mut(&mut self) -> &mut [f64] {

@@ -5,6 +5,7 @@
 
 #![allow(unsafe_code)]
 
+mod cholesky;
 mod columns;
 pub(crate) mod dense;
 mod double;
@@ -12,11 +13,12 @@ mod exact_product;
 mod lanes;
 mod lu;
 mod matrix;
-pub(crate) mod outer_sums;
 mod pages;
 mod pool;
 mod product;
+mod samples;
 pub(crate) mod schur;
+mod staircase;
 mod tiles;
 mod transpose;
 mod twofold;
@@ -24,11 +26,14 @@ mod twofold;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use cholesky::Cholesky;
 pub(crate) use columns::{Columns, Vector};
 pub(crate) use lu::Lu;
 pub(crate) use matrix::Matrix;
 pub(crate) use pages::large_zeros;
 pub(crate) use pool::Pool;
+pub(crate) use samples::Rows;
+pub(crate) use staircase::Staircase;
 pub(crate) use twofold::Twofold;
 
 // Makes rustc link the library even where ndarray-linalg's own references are optimised away.

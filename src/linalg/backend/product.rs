@@ -19,13 +19,22 @@ pub(crate) struct Left<'a> {
     pub(super) depth: usize,
     pub(super) row_step: usize,
     pub(super) depth_step: usize,
+    /// Whether it is known to be zero below the diagonal, so that a kernel may skip that part.
+    pub(super) upper: bool,
 }
 
 impl<'a> From<&'a Matrix> for Left<'a> {
     #[inline]
     fn from(matrix: &'a Matrix) -> Self {
         let (rows, depth) = (matrix.rows(), matrix.columns());
-        Self { entries: matrix.entries(), rows, depth, row_step: matrix.width() * LANES, depth_step: 1 }
+        Self {
+            entries: matrix.entries(),
+            rows,
+            depth,
+            row_step: matrix.width() * LANES,
+            depth_step: 1,
+            upper: false,
+        }
     }
 }
 
@@ -34,7 +43,7 @@ impl Left<'_> {
     #[inline]
     pub(super) fn block(self, row: usize, column: usize, rows: usize, depth: usize) -> Self {
         let entries = &self.entries[row * self.row_step + column * self.depth_step..];
-        Self { entries, rows, depth, ..self }
+        Self { entries, rows, depth, upper: false, ..self }
     }
 
     /// Panics unless whole tiles of rows can be read, which the kernels rely on.
@@ -67,7 +76,14 @@ impl Matrix {
     #[inline]
     pub(crate) fn t(&self) -> Left<'_> {
         let (rows, depth) = (self.columns(), self.rows());
-        Left { entries: self.entries(), rows, depth, row_step: 1, depth_step: self.width() * LANES }
+        Left {
+            entries: self.entries(),
+            rows,
+            depth,
+            row_step: 1,
+            depth_step: self.width() * LANES,
+            upper: false,
+        }
     }
 
     #[inline]

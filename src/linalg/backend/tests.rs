@@ -3,14 +3,15 @@
 use approx::assert_abs_diff_eq;
 use ndarray::{Array1, Array2, s};
 
+use super::cholesky::Factor;
 use super::double::Double;
 use super::exact_product::ExactProduct;
 use super::lanes::{dispatch, portable};
-use super::outer_sums::{Rows, Staircase};
 use super::product::{BLAS_FROM, Left, PACK_FROM, Product, Update};
+use super::staircase::{self, AcrossFeatures, AlongSamples};
 use super::tiles::{Direct, Packed};
 use super::transpose::{Mirror, Transpose};
-use super::{Columns, Lu, Matrix, Twofold, Vector, lu, outer_sums};
+use super::{Cholesky, Columns, Lu, Matrix, Rows, Staircase, Twofold, Vector, lu};
 
 /// Small integers, so that every order of summation gives exactly the same result.
 fn integers(rows: usize, columns: usize, seed: usize) -> Array2<f64> {
@@ -149,22 +150,65 @@ fn twofold_elimination_solves_the_hilbert_matrix() {
 
 #[test]
 fn every_staircase_path_sums_the_same_products() {
-    let paths: [fn(Staircase<'_>); 3] = [|sums| sums.accumulate(), |sums| portable(sums), |sums| sums.blas()];
-    for (left, count, samples) in
-        [(1, 2, 1), (6, 8, 17), (21, 30, 256), (100, 203, 35), (outer_sums::BLAS_FROM, 1100, 5)]
-    {
-        let table = integers(samples, count, 10);
-        let mut rows = Rows::new(count, 256);
-        rows.start(samples);
-        rows.load(0, &table, &Array1::zeros(count));
-        let (order, starts): (Vec<_>, Vec<_>) = (0..left).map(|a| (left - 1 - a, a * 2 / 3)).unzip();
-        let expected = plain_product(&table.t().to_owned(), &table);
+    let (pack_from, blas_from) = (staircase::PACK_FROM, staircase::BLAS_FROM);
+    for (left, count, samples) in [
+        (1, 2, 1),
+        (6, 8, 17),
+        (21, 30, 256),
+        (pack_from - 1, 70, 35),
+        (pack_from, 101, 300),
+        (blas_from, 1100, 5),
+    ] {
+        let table = integers(samples, 19, 10);
+        let mut signals = Rows::new(19, 512);
+        signals.start(samples);
+        signals.load(0, &table, &Array1::zeros(19));
+        let pairs: Vec<_> = (0..count).map(|b| (b % 19, b % 17)).collect();
+        let plain =
+            Array2::from_shape_fn((samples, count), |(k, b)| table[(k, pairs[b].0)] * table[(k, pairs[b].1)]);
+        let expected = plain_product(&plain.t().to_owned(), &plain);
+        let (order, starts) = (0..left).map(|a| (left - 1 - a, a * 2 / 3)).unzip();
+        let (staircase, signals, mut features) =
+            (&Staircase { pairs, order, starts }, &signals, Rows::default());
+        features.fill_products(signals, &staircase.pairs);
+        let features = &features;
+        let paths: [&dyn Fn(&mut Array2<f64>); 6] = [
+            &|sums| staircase.accumulate(signals, &mut Rows::default(), sums),
+            &|sums| staircase.blas(features, sums),
+            &|sums| dispatch(AlongSamples { staircase, features, sums }),
+            &|sums| portable(AlongSamples { staircase, features, sums }),
+            &|sums| dispatch(AcrossFeatures { staircase, signals, sums }),
+            &|sums| portable(AcrossFeatures { staircase, signals, sums }),
+        ];
         for path in paths {
             let mut sums = Array2::ones((left, count));
-            path(Staircase { rows: &rows, order: &order, starts: &starts, sums: &mut sums });
-            for a in 0..left {
-                assert_eq!(sums.slice(s![a, starts[a]..]), &expected.slice(s![order[a], starts[a]..]) + 1.0);
+            path(&mut sums);
+            for (a, (&feature, &start)) in staircase.order.iter().zip(&staircase.starts).enumerate() {
+                assert_eq!(sums.slice(s![a, start..]), &expected.slice(s![feature, start..]) + 1.0);
             }
+        }
+    }
+}
+
+#[test]
+fn cholesky_recovers_a_planted_factor_and_multiplies_by_it() {
+    for size in [1, 3, 4, 5, 16, 17, 37, PACK_FROM - 1, PACK_FROM, 231] {
+        // With powers of two on the diagonal, every step is exact.
+        let entries = integers(size, size, 13);
+        let root = Array2::from_shape_fn((size, size), |(i, j)| {
+            if i == j { f64::from(1 << (i % 3)) } else { entries[(i, j)] * f64::from(i < j) }
+        });
+        let (mut square, right) =
+            (Matrix::from_array(&plain_product(&root.t().to_owned(), &root)), integers(size, 29, 14));
+        for found in [Cholesky::new(&square), portable(Factor(square.clone()))] {
+            let found = found.expect("definite");
+            assert_same(&found.0, &root);
+            assert_same(&found.times(&Matrix::from_array(&right)), &plain_product(&root, &right));
+        }
+        // The last pivot becomes zero, then negative.
+        for _ in 0..2 {
+            square[(size - 1, size - 1)] -= root[(size - 1, size - 1)].powi(2);
+            assert!(Cholesky::new(&square).is_none());
         }
     }
 }

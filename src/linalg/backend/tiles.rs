@@ -7,6 +7,9 @@ use super::product::{Left, Product, Update};
 /// The most depth in one pass, so that a packed strip stays in the first-level cache.
 const DEPTH: usize = 224;
 
+/// The vectors in a row of the widest tile.
+pub(super) const STRIP: usize = 3;
+
 /// The strips, as (start, width), that cover a row of `width` vectors.
 ///
 /// Three vectors fill the registers. A strip of one is bound by latency, so a remainder of one
@@ -82,6 +85,28 @@ impl<const WIDTH: usize> Tile<WIDTH> {
     }
 }
 
+/// Σ left[k] · right[k]ᵀ, where `right` has rows of [`STRIP`] vectors.
+#[inline(always)]
+pub(super) fn packed_tile<L: Lanes>(lanes: L, left: &[Quad], right: &[Quad]) -> [[Quad; STRIP]; LANES] {
+    assert_eq!(left.len() * STRIP, right.len());
+    let mut sums = [[Quad::ZERO; STRIP]; LANES];
+    let tile = Tile::<STRIP> {
+        left: left.as_ptr().cast(),
+        row_step: 1,
+        depth_step: LANES,
+        depth: left.len(),
+        right: right.as_ptr(),
+        right_stride: STRIP,
+        target: sums.as_mut_ptr().cast(),
+        stride: STRIP,
+        update: Update::Set,
+    };
+    // SAFETY: `left` is `depth` vectors of four, `right` is `depth` rows by the assertion, and `sums`
+    // is one whole tile.
+    unsafe { tile.compute::<L, 4>(lanes) };
+    sums
+}
+
 impl Product<'_> {
     /// The tiles of rows that a strip ending at vector `end` needs.
     #[inline(always)]
@@ -133,14 +158,16 @@ impl Product<'_> {
         let top = self.top_tile::<WIDTH>(start);
         let mut tile =
             Tile { row_step: 1, depth_step: LANES, depth, right: strip.as_ptr(), right_stride: WIDTH, ..top };
-        for left in left.chunks_exact(depth).take(self.tiles(start + WIDTH)) {
-            tile.left = left.as_ptr().cast();
+        for (index, left) in left.chunks_exact(depth).take(self.tiles(start + WIDTH)).enumerate() {
+            let zeros = if self.left.upper { (index * LANES).saturating_sub(first).min(depth) } else { 0 };
+            (tile.left, tile.right, tile.depth) =
+                (left[zeros..].as_ptr().cast(), strip[zeros * WIDTH..].as_ptr(), depth - zeros);
             for row in (0..LANES).map(|i| tile.target.wrapping_add(i * tile.stride)) {
                 lanes.prefetch(row);
                 lanes.prefetch(row.wrapping_add(WIDTH - 1));
             }
-            // SAFETY: `left` is `depth` vectors of four, `strip` is `depth` rows of `WIDTH`, and the
-            // caller vouches for the target.
+            // SAFETY: past the zeros, `left` is `tile.depth` vectors of four and `strip` as many rows of
+            // `WIDTH`. The caller vouches for the target.
             unsafe { tile.compute::<L, 4>(lanes) };
             tile.target = tile.target.wrapping_add(LANES * tile.stride);
         }

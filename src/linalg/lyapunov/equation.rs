@@ -43,6 +43,18 @@ impl Equation {
         residual
     }
 
+    fn residual_times(&self, p: &Matrix, vectors: &Matrix) -> Matrix {
+        if 2 * vectors.columns() >= p.rows() {
+            return self.residual(p).times(vectors);
+        }
+        // Four thin products cost less than forming the residual.
+        let mut difference = self.q.clone();
+        difference -= p;
+        let mut product = difference.times(vectors);
+        product.add_product(self.a.t(), &p.times(&self.a.times(vectors)));
+        product
+    }
+
     pub(super) fn relative_residual(&self, p: &Matrix) -> f64 {
         self.scaling.residual(&self.residual(p), p, &self.q)
     }
@@ -57,8 +69,13 @@ impl Equation {
         if let Some((levels, share)) = smith.sketch_levels() {
             // The error solves the equation for the residual. Its product with a random vector has
             // about its Frobenius norm, and the last term covers a residual that rounds to zero.
-            let sketch = smith.sketch(levels, &self.residual(&p), &generic_matrix(p.rows(), 2));
+            let sketch = smith.sketch(
+                levels,
+                &|vectors| self.residual_times(&p, vectors),
+                &generic_matrix(p.rows(), 2),
+            );
             let error = relative(&sketch) / (share * 2_f64.sqrt()) + 2.0 * f64::EPSILON;
+
             if error <= GOOD_AS_IT_IS {
                 return Some((p, Report::new(Method::Smith, 0, 2.0 * error)));
             }

@@ -1,6 +1,6 @@
 //! Squared Smith iteration: X = Σ (Aᵏ)ᵀ C Aᵏ, doubling the number of terms at each level.
 
-use crate::linalg::backend::Matrix;
+use crate::linalg::backend::{Cholesky, Matrix};
 
 /// Up to 2²⁴ terms. A slower mode is too near the unit circle for its powers to prove stability.
 pub(crate) const LEVELS: usize = 24;
@@ -57,6 +57,7 @@ impl Smith {
     /// below one; `None` means that the powers grow too much or decay too slowly.
     pub(crate) fn solve(&mut self, mut sum: Matrix, tail: Tail) -> Option<(Matrix, f64)> {
         let (Tail::Proved(tolerance) | Tail::Predicted(tolerance)) = tail;
+        let mut definite = Cholesky::PAYS.contains(&sum.rows());
         for level in 0..LEVELS {
             if level == self.known {
                 let last = self.power(level - 1);
@@ -72,18 +73,12 @@ impl Smith {
             let power = self.power(level);
             let once = size * decay;
             let twice = once * if matches!(tail, Tail::Proved(_)) { size } else { decay };
-            let left_out = if size < 0.5 && once > tolerance && twice <= tolerance {
-                // Using this power twice is cheaper than squaring it for one more level.
-                let mut term = Matrix::zeros(sum.rows(), sum.rows());
-                term.add_symmetric_product(power.t(), &sum.times(power));
-                sum += &term;
-                sum.add_symmetric_product(power.t(), &term.times(power));
-                twice
-            } else {
-                let half = sum.times(power);
-                sum.add_symmetric_product(power.t(), &half);
-                once
-            };
+            // Using the last power twice is cheaper than squaring it for one more level.
+            let again = size < 0.5 && once > tolerance && twice <= tolerance;
+            let root = if definite { Cholesky::new(&sum) } else { None };
+            definite = root.is_some();
+            add_terms(&mut sum, root, power, again);
+            let left_out = if again { twice } else { once };
             if size < 0.5 && left_out <= tolerance {
                 let rounding = self.rounding();
                 return (rounding <= TRUSTED).then_some((sum, left_out + rounding));
@@ -102,16 +97,43 @@ impl Smith {
         (size >= 32 && 1 << levels <= size.min(128)).then(|| (levels, 1.0 - self.sizes[next].sqrt()))
     }
 
-    /// The first 2^`levels` terms of the solution for `c`, times `vectors`, in O(n²) a term.
-    pub(super) fn sketch(&self, levels: usize, c: &Matrix, vectors: &Matrix) -> Matrix {
+    /// The first 2^`levels` terms of the solution for C, times `vectors`, in O(n²) a term. `times_c`
+    /// is called once, on 2^`levels` times as many vectors.
+    pub(super) fn sketch(
+        &self,
+        levels: usize,
+        times_c: &dyn Fn(&Matrix) -> Matrix,
+        vectors: &Matrix,
+    ) -> Matrix {
         let Some(level) = levels.checked_sub(1) else {
-            return c.times(vectors);
+            return times_c(vectors);
         };
         let (power, count) = (self.power(level), vectors.columns());
-        let both = self.sketch(level, c, &vectors.beside(&power.times(vectors)));
+        let both = self.sketch(level, times_c, &vectors.beside(&power.times(vectors)));
         let mut sum = both.slice_columns(0..count);
         sum.add_product(power.t(), &both.slice_columns(count..2 * count));
         sum
+    }
+}
+
+/// X ← X + AᵀXA, and with `again` also + (A²)ᵀXA². `root` is the factor of X, if it has one.
+#[inline(always)]
+fn add_terms(sum: &mut Matrix, root: Option<Cholesky>, a: &Matrix, again: bool) {
+    if let Some(root) = root {
+        let image = root.times(a);
+        sum.add_symmetric_product(image.t(), &image);
+        if again {
+            let image = image.times(a);
+            sum.add_symmetric_product(image.t(), &image);
+        }
+    } else if again {
+        let mut term = Matrix::zeros(sum.rows(), sum.rows());
+        term.add_symmetric_product(a.t(), &sum.times(a));
+        *sum += &term;
+        sum.add_symmetric_product(a.t(), &term.times(a));
+    } else {
+        let half = sum.times(a);
+        sum.add_symmetric_product(a.t(), &half);
     }
 }
 

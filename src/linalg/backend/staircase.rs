@@ -1,0 +1,202 @@
+//! Sums over samples of products of quadratic features: the entries of a table that lie right of a
+//! staircase.
+
+use ndarray::{Array2, linalg::general_mat_mul, s};
+
+use super::Matrix;
+use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
+use super::samples::{GROUP, Rows};
+use super::tiles::{STRIP, packed_tile};
+
+/// Features are packed from this many rows of the table on.
+pub(super) const PACK_FROM: usize = 64;
+/// BLAS takes over from this many.
+pub(super) const BLAS_FROM: usize = 1024;
+/// Left and right rows of a register tile whose vectors run along the samples.
+const TILE: (usize, usize) = (3, 4);
+/// The most samples in one packed pass, so that a strip stays in the first-level cache.
+const DEPTH: usize = 256;
+
+/// The entries to sum. Feature b is the product of the two signals `pairs[b]`. Entry (a, b) is the
+/// inner product of features `order[a]` and b, and is wanted for all b ≥ `starts[a]`.
+pub(crate) struct Staircase {
+    pub(crate) pairs: Vec<(usize, usize)>,
+    pub(crate) order: Vec<usize>,
+    /// Must not decrease.
+    pub(crate) starts: Vec<usize>,
+}
+
+impl Staircase {
+    /// Adds the entries of a block of signals to `sums`. Those left of the starts become arbitrary.
+    /// `scratch` is space to keep for the next block.
+    pub(crate) fn accumulate(&self, signals: &Rows, scratch: &mut Rows, sums: &mut Array2<f64>) {
+        if (PACK_FROM..BLAS_FROM).contains(&self.order.len()) {
+            return dispatch(AcrossFeatures { staircase: self, signals, sums });
+        }
+        scratch.fill_products(signals, &self.pairs);
+        if self.order.len() < PACK_FROM {
+            dispatch(AlongSamples { staircase: self, features: scratch, sums });
+        } else {
+            self.blas(scratch, sums);
+        }
+    }
+
+    pub(super) fn blas(&self, features: &Rows, sums: &mut Array2<f64>) {
+        const STEP: usize = 256;
+        let rows = features.view();
+        for (step, order) in self.order.chunks(STEP).enumerate() {
+            let (first, start) = (step * STEP, self.starts[step * STEP]);
+            let left = Array2::from_shape_fn((order.len(), rows.ncols()), |(a, k)| rows[(order[a], k)]);
+            let mut target = sums.slice_mut(s![first..first + order.len(), start..]);
+            general_mat_mul(1.0, &left, &rows.slice(s![start.., ..]).t(), 1.0, &mut target);
+        }
+    }
+
+    /// How many rows of the table have entries left of column `stop`.
+    #[inline(always)]
+    fn rows_before(&self, stop: usize) -> usize {
+        self.starts.partition_point(|&start| start < stop)
+    }
+}
+
+/// Adds the leading `values` to `sums`.
+#[inline(always)]
+fn add_to<L: Lanes>(lanes: L, sums: &mut [f64], values: Quad) {
+    match sums {
+        [a, b, c, d] => [*a, *b, *c, *d] = lanes.add(Quad([*a, *b, *c, *d]), values).0,
+        rest => rest.iter_mut().zip(values.0).for_each(|(sum, x)| *sum += x),
+    }
+}
+
+/// From rows of features, in small tiles that follow the staircase closely.
+pub(super) struct AlongSamples<'a> {
+    pub(super) staircase: &'a Staircase,
+    pub(super) features: &'a Rows,
+    pub(super) sums: &'a mut Array2<f64>,
+}
+
+impl Kernel for AlongSamples<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, lanes: L) {
+        let Self { staircase, features: rows, sums } = self;
+        let (order, count) = (&staircase.order, staircase.pairs.len());
+        let sums = sums.as_slice_mut().expect("the sums are in standard layout");
+        // Tiles are laid from the right edge, which every row reaches.
+        for stop in (1..=count).rev().step_by(TILE.1) {
+            let from = stop.saturating_sub(TILE.1);
+            let right = [rows.row(from), rows.row(from + 1), rows.row(from + 2), rows.row(from + 3)];
+            for first in (0..staircase.rows_before(stop)).step_by(TILE.0) {
+                let pick = |i: usize| rows.row(order[(first + i).min(order.len() - 1)]);
+                let products = tile(lanes, [pick(0), pick(1), pick(2)], right);
+                for (i, &products) in products.iter().enumerate().take(order.len() - first) {
+                    add_to(lanes, &mut sums[(first + i) * count..][from..stop], products);
+                }
+            }
+        }
+    }
+}
+
+/// The inner products of three rows with four, all of one length.
+#[inline(always)]
+fn tile<'a, L: Lanes>(
+    lanes: L,
+    [x0, x1, x2]: [&'a [Quad]; TILE.0],
+    [y0, y1, y2, y3]: [&'a [Quad]; TILE.1],
+) -> [Quad; TILE.0] {
+    let length = x0.len() / GROUP;
+    let groups = |row: &'a [Quad]| &row.as_chunks::<GROUP>().0[..length];
+    let (left, right) =
+        ([groups(x0), groups(x1), groups(x2)], [groups(y0), groups(y1), groups(y2), groups(y3)]);
+    let mut sums = [[Quad::ZERO; TILE.1]; TILE.0];
+    for k in 0..length {
+        for g in 0..GROUP {
+            let x = [left[0][k][g], left[1][k][g], left[2][k][g]];
+            for (j, right) in right.iter().enumerate() {
+                let y = right[k][g];
+                for (sums, &x) in sums.iter_mut().zip(&x) {
+                    sums[j] = lanes.pin(lanes.mul_add(x, y, sums[j]));
+                }
+            }
+        }
+    }
+    [lanes.sums(sums[0]), lanes.sums(sums[1]), lanes.sums(sums[2])]
+}
+
+/// As a matrix product. The features go from the signals straight to the packed order of its
+/// kernel, since a block of them in rows would outgrow the second-level cache.
+pub(super) struct AcrossFeatures<'a> {
+    pub(super) staircase: &'a Staircase,
+    pub(super) signals: &'a Rows,
+    pub(super) sums: &'a mut Array2<f64>,
+}
+
+impl Kernel for AcrossFeatures<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, lanes: L) {
+        let Self { staircase, signals, sums } = self;
+        let Staircase { pairs, order, .. } = staircase;
+        let (count, length) = (pairs.len(), signals.row(0).len() * LANES);
+        let sums = sums.as_slice_mut().expect("the sums are in standard layout");
+        for sample in (0..length).step_by(DEPTH) {
+            let depth = DEPTH.min(length - sample);
+            let part = |i: usize| &signals.row(i)[sample / LANES..][..depth / LANES];
+            let feature = |b: usize| (part(pairs[b].0), part(pairs[b].1));
+            let (mut left, mut right) =
+                (Matrix::unfilled(order.len(), depth), Matrix::unfilled(depth, STRIP * LANES));
+            for (index, packed) in left.quads_mut().chunks_exact_mut(depth).enumerate() {
+                let pick = |i: usize| feature(order[(index * LANES + i).min(order.len() - 1)]);
+                pack::<L, 1>(lanes, [pick(0), pick(1), pick(2), pick(3)], packed, 0);
+            }
+            for stop in (1..=count).rev().step_by(STRIP * LANES) {
+                let from = stop.saturating_sub(STRIP * LANES);
+                for j in 0..STRIP {
+                    let pick = |i: usize| feature((from + j * LANES + i).min(count - 1));
+                    pack::<L, STRIP>(lanes, [pick(0), pick(1), pick(2), pick(3)], right.quads_mut(), j);
+                }
+                for (index, left) in left
+                    .quads()
+                    .chunks_exact(depth)
+                    .take(staircase.rows_before(stop).div_ceil(LANES))
+                    .enumerate()
+                {
+                    let first = index * LANES;
+                    for i in first..first + LANES {
+                        for b in [from, from.midpoint(stop), stop - 1] {
+                            lanes.prefetch(sums.as_ptr().wrapping_add(i * count + b));
+                        }
+                    }
+                    let products = packed_tile(lanes, left, right.quads());
+                    for (i, products) in (first..order.len()).zip(&products) {
+                        for (sums, &products) in sums[i * count..][from..stop].chunks_mut(LANES).zip(products)
+                        {
+                            add_to(lanes, sums, products);
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Writes four features, one vector for each sample, to `column` of a table `WIDTH` vectors wide.
+#[inline(always)]
+fn pack<L: Lanes, const WIDTH: usize>(
+    lanes: L,
+    factors: [(&[Quad], &[Quad]); LANES],
+    table: &mut [Quad],
+    column: usize,
+) {
+    for (k, samples) in table.chunks_exact_mut(LANES * WIDTH).enumerate() {
+        let mut features = [Quad::ZERO; LANES];
+        for (feature, (x, y)) in features.iter_mut().zip(factors) {
+            *feature = lanes.mul(x[k], y[k]);
+        }
+        for (i, sample) in lanes.transpose(features).into_iter().enumerate() {
+            samples[i * WIDTH + column] = sample;
+        }
+    }
+}
