@@ -267,3 +267,16 @@ fn a_skewed_plant_is_solved_to_the_noise_that_its_report_owns() {
         assert!(found <= report.error_estimate() + 2.0 * f64::EPSILON && found < 1e-9, "{found:e}: {report}");
     }
 }
+
+/// Threaded OpenBLAS has routines that recurse with half a megabyte of stack for each level.
+#[test]
+fn a_large_equation_fits_the_stack_of_a_small_thread() {
+    let work = || {
+        let mut random = Random::new(9);
+        let (a, b) = (random.with_radius(160, 1.1), random.matrix(160, 100));
+        let p = solve_dare(&a, &b, &eye(160), &eye(100)).unwrap();
+        let gain = solve(&(congruent(&p, &b) + eye(100)), &b.t().dot(&p).dot(&a));
+        assert_close(&(congruent(&p, &(&a - b.dot(&gain))) + gain.t().dot(&gain) + eye(160)), &p, 1e-13);
+    };
+    std::thread::Builder::new().stack_size(1 << 20).spawn(work).unwrap().join().unwrap();
+}

@@ -9,6 +9,9 @@ use super::lanes::{Kernel, LANES, Lanes, Quad};
 use super::product::Left;
 use super::{Matrix, Twofold};
 
+/// Tiles of rows that stay in the second-level cache while the right factor passes.
+const BAND: usize = 16;
+
 pub(super) struct ExactProduct<'a> {
     pub(super) left: Left<'a>,
     pub(super) right: &'a Matrix,
@@ -26,41 +29,62 @@ impl Kernel for ExactProduct<'_> {
         assert_eq!(left.depth, right.rows());
         let mut result = Twofold::zeros(left.rows, right.columns());
         let (high, low) = (result.high.quads_mut(), result.low.quads_mut());
-        let width = right.width();
-        let mut packed = Matrix::unfilled(left.depth, LANES);
-        let strip = &mut packed.quads_mut()[..left.depth];
-        let packed_left = left.packed(lanes);
-        for j in 0..width {
-            for (k, slot) in strip.iter_mut().enumerate() {
-                *slot = right.quads()[k * width + j];
-            }
-            let tiles = left.rows.div_ceil(LANES);
-            for tile in 0..if upper { tiles.min(j + 1) } else { tiles } {
-                let row = tile * LANES;
-                let factors = &packed_left.quads()[tile * left.depth..][..left.depth];
-                let mut bias = [Quad::ZERO; LANES];
-                for (factors, &term) in factors.iter().zip(&*strip) {
-                    let size = lanes.mul(lanes.abs(term), Quad::splat(4.0));
-                    for (i, bias) in bias.iter_mut().enumerate() {
-                        *bias = lanes.mul_add(lanes.abs(Quad::splat(factors.0[i])), size, *bias);
+        let (width, depth, tiles) = (right.width(), left.depth, left.rows.div_ceil(LANES));
+        let (left, right) = (left.packed(lanes), right.t().packed(lanes));
+        for first in (0..tiles).step_by(BAND) {
+            for j in 0..width {
+                let strip = &right.quads()[j * depth..][..depth];
+                let end = if upper { tiles.min(j + 1) } else { tiles };
+                for tile in first..end.min(first + BAND) {
+                    let sums = exact_tile(lanes, &left.quads()[tile * depth..][..depth], strip);
+                    for (i, sum) in sums.into_iter().enumerate() {
+                        let at = (tile * LANES + i) * width + j;
+                        (high[at], low[at]) = sum;
                     }
-                }
-                let (mut sums, mut rests) = (bias, [Quad::ZERO; LANES]);
-                for (factors, &term) in factors.iter().zip(&*strip) {
-                    for i in 0..LANES {
-                        let factor = Quad::splat(factors.0[i]);
-                        let sum = lanes.fused(factor, term, sums[i]);
-                        let lost = lanes.fused(factor, term, lanes.sub(sums[i], sum));
-                        (sums[i], rests[i]) = (sum, lanes.add(rests[i], lost));
-                    }
-                }
-                for i in 0..LANES {
-                    let at = (row + i) * width + j;
-                    (high[at], low[at]) = two_sum(lanes, lanes.sub(sums[i], bias[i]), rests[i]);
                 }
             }
         }
         result
+    }
+}
+
+/// Σ left[k] · right[k]ᵀ, as the high and low parts of four rows.
+#[inline(always)]
+fn exact_tile<L: Lanes>(lanes: L, left: &[Quad], right: &[Quad]) -> [(Quad, Quad); LANES] {
+    // Even and odd terms are summed apart, since four sums would wait on one another's latency.
+    let (mut bias, mut odd) = ([Quad::ZERO; LANES], [Quad::ZERO; LANES]);
+    let ((left_pairs, left_rest), (right_pairs, right_rest)) =
+        (left.as_chunks::<2>(), right.as_chunks::<2>());
+    for (factors, terms) in left_pairs.iter().zip(right_pairs) {
+        add_magnitudes(lanes, &mut bias, &factors[0], terms[0]);
+        add_magnitudes(lanes, &mut odd, &factors[1], terms[1]);
+    }
+    if let ([factors], [term]) = (left_rest, right_rest) {
+        add_magnitudes(lanes, &mut bias, factors, *term);
+    }
+    for i in 0..LANES {
+        bias[i] = lanes.mul(lanes.add(bias[i], odd[i]), Quad::splat(4.0));
+    }
+    let (mut sums, mut rests) = (bias, [Quad::ZERO; LANES]);
+    for (factors, &term) in left.iter().zip(right) {
+        for i in 0..LANES {
+            let factor = Quad::splat(factors.0[i]);
+            let sum = lanes.fused(factor, term, sums[i]);
+            let lost = lanes.fused(factor, term, lanes.sub(sums[i], sum));
+            (sums[i], rests[i]) = (sum, lanes.add(rests[i], lost));
+        }
+    }
+    let mut result = [(Quad::ZERO, Quad::ZERO); LANES];
+    for i in 0..LANES {
+        result[i] = two_sum(lanes, lanes.sub(sums[i], bias[i]), rests[i]);
+    }
+    result
+}
+
+#[inline(always)]
+fn add_magnitudes<L: Lanes>(lanes: L, sums: &mut [Quad; LANES], factors: &Quad, term: Quad) {
+    for (sum, &factor) in sums.iter_mut().zip(&factors.0) {
+        *sum = lanes.mul_add(lanes.abs(Quad::splat(factor)), lanes.abs(term), *sum);
     }
 }
 

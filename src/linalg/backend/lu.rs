@@ -42,11 +42,13 @@ impl Lu {
         let mut storage = Matrix::zeros(1, columns.rows());
         let swaps: &mut [i32] = bytemuck::cast_slice_mut(storage.entries_mut());
         let mut info = 0;
+        // Not `dgetrf`: threaded OpenBLAS's takes 540 kB of stack for each level of its recursion, which
+        // overflows the 2 MiB of a spawned thread from about size 150.
         // SAFETY: `columns` holds `size` columns that are `stride` apart, and `swaps` has at least
         // `size` entries. A zero pivot, which `info` reports, is found again below.
         unsafe {
             let entries = columns.entries_mut().as_mut_ptr();
-            lapack_sys::dgetrf_(&size, &size, entries, &stride, swaps.as_mut_ptr(), &mut info);
+            lapack_sys::dgetrf2_(&size, &size, entries, &stride, swaps.as_mut_ptr(), &mut info);
         }
         self.factors = columns.transposed();
         for (k, swap) in self.swaps.row_mut(0).iter_mut().enumerate() {

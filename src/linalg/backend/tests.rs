@@ -103,9 +103,9 @@ fn transposes_and_mirrors_move_every_entry() {
 
 #[test]
 fn exact_products_match_integer_arithmetic() {
-    for (rows, depth, columns) in [(1, 1, 1), (3, 5, 2), (9, 40, 6)] {
+    for (rows, depth, columns) in [(1, 1, 1), (3, 5, 2), (9, 40, 6), (70, 7, 9)] {
         // Products of 45-bit integers need 90 bits.
-        let large = |seed| integers(40, 40, seed) * 3_000_000_000_017.0 + integers(40, 40, seed + 1);
+        let large = |seed| integers(70, 40, seed) * 3_000_000_000_017.0 + integers(70, 40, seed + 1);
         let (a, b) = (large(7).slice_move(s![..rows, ..depth]), large(9).slice_move(s![..depth, ..columns]));
         let (left, right) = (Matrix::from_array(&a), Matrix::from_array(&b));
         let kernel = || ExactProduct { left: (&left).into(), right: &right, upper: false };
