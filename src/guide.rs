@@ -4,8 +4,10 @@
 /// page's own. Rustdoc copies no files, so the figures are hidden in the text and inlined after it.
 macro_rules! page {
     ($name:ident $(, $figure:literal)*) => {
+        /// [learning]: crate::guide::learning
         /// [log files]: crate::guide::log_files
         /// [paper]: crate::guide::paper
+        /// [performance]: crate::guide::performance
         /// [robustness]: crate::guide::robustness
         /// [solvers]: crate::guide::solvers
         /// [storage]: crate::guide::storage
