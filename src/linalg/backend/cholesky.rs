@@ -5,7 +5,8 @@ use std::ops::Range;
 use super::Matrix;
 use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
 use super::product::{BLAS_FROM, Left, PACK_FROM, Product, Update};
-use super::tiles::Direct;
+use super::registers::dispatch_wide;
+use super::strips::Direct;
 
 /// Rows that share one pass over the finished rows.
 const PANEL: usize = 4 * LANES;
@@ -41,7 +42,7 @@ impl Kernel for Factor {
             // The first tile of a panel brings the whole panel up to date with all rows above it.
             let (above, rows) = if row % PANEL == 0 { (0, PANEL) } else { (row - row % PANEL, LANES) };
             if above < row {
-                self.eliminate(lanes, above, row, rows.min(size - row));
+                self.eliminate(above, row, rows.min(size - row));
             }
             self.finish_tile(lanes, row)?;
         }
@@ -51,16 +52,16 @@ impl Kernel for Factor {
 
 impl Factor {
     /// Subtracts the share of the finished rows `above..row` from the next `rows` rows.
-    #[inline(always)]
-    fn eliminate<L: Lanes>(&mut self, lanes: L, above: usize, row: usize, rows: usize) {
+    #[inline(never)]
+    fn eliminate(&mut self, above: usize, row: usize, rows: usize) {
         let (stride, start, depth) = (self.0.width(), row / LANES, row - above);
         let (finished, rest) = self.0.quads_mut().split_at_mut(row * stride);
         let right = &finished[above * stride + start..];
         let entries = bytemuck::cast_slice(right);
         let left = Left { entries, rows, depth, row_step: 1, depth_step: stride * LANES, upper: false };
         let (target, width) = (&mut rest[start..], stride - start);
-        Direct(&mut Product { left, right, target, width, stride, update: Update::Subtract, upper: true })
-            .run(lanes);
+        let update = Update::Subtract;
+        dispatch_wide(Direct(&mut Product { left, right, target, width, stride, update, upper: true }));
     }
 
     /// Turns the four rows from `row` on, which are up to date with all above them, into rows of R.

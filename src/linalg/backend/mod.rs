@@ -16,10 +16,12 @@ mod matrix;
 mod pages;
 mod pool;
 mod product;
+mod registers;
 mod samples;
 pub(crate) mod schur;
 mod staircase;
-mod tiles;
+mod strips;
+mod tile;
 mod transpose;
 mod twofold;
 

@@ -3,7 +3,8 @@
 use cblas_sys::{CBLAS_LAYOUT, CBLAS_TRANSPOSE, cblas_dgemm};
 
 use super::lanes::{LANES, Quad, dispatch};
-use super::tiles::{Direct, Packed};
+use super::registers::dispatch_wide;
+use super::strips::{Direct, Packed};
 use super::{Matrix, int};
 
 /// BLAS takes over when every size of a product reaches this.
@@ -139,7 +140,7 @@ impl<'a> Product<'a> {
 
     #[inline(always)]
     pub(super) fn compute(mut self) {
-        if self.left.depth < PACK_FROM || self.width <= 3 {
+        if self.width <= 3 {
             dispatch(Direct(&mut self));
         } else {
             self.compute_large();
@@ -148,8 +149,10 @@ impl<'a> Product<'a> {
 
     #[inline(never)]
     fn compute_large(mut self) {
-        if self.left.rows.min(self.left.depth).min(self.width * LANES) < BLAS_FROM {
-            dispatch(Packed(&mut self));
+        if self.left.depth < PACK_FROM {
+            dispatch_wide(Direct(&mut self));
+        } else if self.left.rows.min(self.left.depth).min(self.width * LANES) < BLAS_FROM {
+            dispatch_wide(Packed(&mut self));
         } else if self.upper {
             self.split_triangle();
         } else {

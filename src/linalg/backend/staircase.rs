@@ -5,8 +5,10 @@ use ndarray::{Array2, linalg::general_mat_mul, s};
 
 use super::Matrix;
 use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
+use super::registers::{Registers, WideKernel, dispatch_wide};
 use super::samples::{GROUP, Rows};
-use super::tiles::{STRIP, packed_tile};
+use super::strips::Strip;
+use super::tile::packed_tile;
 
 /// Features are packed from this many rows of the table on.
 pub(super) const PACK_FROM: usize = 64;
@@ -14,7 +16,8 @@ pub(super) const PACK_FROM: usize = 64;
 pub(super) const BLAS_FROM: usize = 1024;
 /// Left and right rows of a register tile whose vectors run along the samples.
 const TILE: (usize, usize) = (3, 4);
-/// The most samples in one packed pass, so that a strip stays in the first-level cache.
+/// The most samples in one packed pass with narrow registers, so that a strip stays in the
+/// first-level cache.
 const DEPTH: usize = 256;
 
 /// The entries to sum. Feature b is the product of the two signals `pairs[b]`. Entry (a, b) is the
@@ -31,7 +34,7 @@ impl Staircase {
     /// `scratch` is space to keep for the next block.
     pub(crate) fn accumulate(&self, signals: &Rows, scratch: &mut Rows, sums: &mut Array2<f64>) {
         if (PACK_FROM..BLAS_FROM).contains(&self.order.len()) {
-            return dispatch(AcrossFeatures { staircase: self, signals, sums });
+            return dispatch_wide(AcrossFeatures { staircase: self, signals, sums });
         }
         scratch.fill_products(signals, &self.pairs);
         if self.order.len() < PACK_FROM {
@@ -132,30 +135,29 @@ pub(super) struct AcrossFeatures<'a> {
     pub(super) sums: &'a mut Array2<f64>,
 }
 
-impl Kernel for AcrossFeatures<'_> {
-    type Output = ();
-
+impl WideKernel for AcrossFeatures<'_> {
     #[inline(always)]
-    fn run<L: Lanes>(self, lanes: L) {
+    fn run_wide<R: Registers>(self, registers: R) {
         let Self { staircase, signals, sums } = self;
+        let (lanes, step) = (registers.lanes(), DEPTH / R::QUADS);
         let Staircase { pairs, order, .. } = staircase;
         let (count, length) = (pairs.len(), signals.row(0).len() * LANES);
         let sums = sums.as_slice_mut().expect("the sums are in standard layout");
-        for sample in (0..length).step_by(DEPTH) {
-            let depth = DEPTH.min(length - sample);
+        for sample in (0..length).step_by(step) {
+            let depth = step.min(length - sample);
             let part = |i: usize| &signals.row(i)[sample / LANES..][..depth / LANES];
             let feature = |b: usize| (part(pairs[b].0), part(pairs[b].1));
-            let (mut left, mut right) =
-                (Matrix::unfilled(order.len(), depth), Matrix::unfilled(depth, STRIP * LANES));
+            let (mut left, mut storage) = (Matrix::unfilled(order.len(), depth), Strip::new::<R>(depth));
+            let right = storage.rows::<R>(depth);
             for (index, packed) in left.quads_mut().chunks_exact_mut(depth).enumerate() {
                 let pick = |i: usize| feature(order[(index * LANES + i).min(order.len() - 1)]);
-                pack::<L, 1>(lanes, [pick(0), pick(1), pick(2), pick(3)], packed, 0);
+                pack(lanes, [pick(0), pick(1), pick(2), pick(3)], packed, 1, 0);
             }
-            for stop in (1..=count).rev().step_by(STRIP * LANES) {
-                let from = stop.saturating_sub(STRIP * LANES);
-                for j in 0..STRIP {
+            for stop in (1..=count).rev().step_by(R::STRIP * LANES) {
+                let from = stop.saturating_sub(R::STRIP * LANES);
+                for j in 0..R::STRIP {
                     let pick = |i: usize| feature((from + j * LANES + i).min(count - 1));
-                    pack::<L, STRIP>(lanes, [pick(0), pick(1), pick(2), pick(3)], right.quads_mut(), j);
+                    pack(lanes, [pick(0), pick(1), pick(2), pick(3)], right, R::STRIP, j);
                 }
                 for (index, left) in left
                     .quads()
@@ -165,13 +167,14 @@ impl Kernel for AcrossFeatures<'_> {
                 {
                     let first = index * LANES;
                     for i in first..first + LANES {
-                        for b in [from, from.midpoint(stop), stop - 1] {
-                            lanes.prefetch(sums.as_ptr().wrapping_add(i * count + b));
+                        for line in 0..=R::STRIP.div_ceil(2) {
+                            lanes.prefetch(sums.as_ptr().wrapping_add(i * count + from + 2 * LANES * line));
                         }
                     }
-                    let products = packed_tile(lanes, left, right.quads());
+                    let products = packed_tile(registers, left, right);
                     for (i, products) in (first..order.len()).zip(&products) {
-                        for (sums, &products) in sums[i * count..][from..stop].chunks_mut(LANES).zip(products)
+                        for (sums, &products) in
+                            sums[i * count..][from..stop].chunks_mut(LANES).zip(&products[..R::STRIP])
                         {
                             add_to(lanes, sums, products);
                         }
@@ -182,21 +185,22 @@ impl Kernel for AcrossFeatures<'_> {
     }
 }
 
-/// Writes four features, one vector for each sample, to `column` of a table `WIDTH` vectors wide.
+/// Writes four features, one vector for each sample, to `column` of a table `width` vectors wide.
 #[inline(always)]
-fn pack<L: Lanes, const WIDTH: usize>(
+fn pack<L: Lanes>(
     lanes: L,
     factors: [(&[Quad], &[Quad]); LANES],
     table: &mut [Quad],
+    width: usize,
     column: usize,
 ) {
-    for (k, samples) in table.chunks_exact_mut(LANES * WIDTH).enumerate() {
+    for (k, samples) in table.chunks_exact_mut(LANES * width).enumerate() {
         let mut features = [Quad::ZERO; LANES];
         for (feature, (x, y)) in features.iter_mut().zip(factors) {
             *feature = lanes.mul(x[k], y[k]);
         }
         for (i, sample) in lanes.transpose(features).into_iter().enumerate() {
-            samples[i * WIDTH + column] = sample;
+            samples[i * width + column] = sample;
         }
     }
 }

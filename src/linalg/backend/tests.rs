@@ -8,8 +8,9 @@ use super::double::Double;
 use super::exact_product::ExactProduct;
 use super::lanes::{dispatch, portable};
 use super::product::{BLAS_FROM, Left, PACK_FROM, Product, Update};
+use super::registers::dispatch_wide;
 use super::staircase::{self, AcrossFeatures, AlongSamples};
-use super::tiles::{Direct, Packed};
+use super::strips::{Direct, Packed};
 use super::transpose::{Mirror, Transpose};
 use super::{Cholesky, Columns, Lu, Matrix, Rows, Staircase, Twofold, Vector, lu};
 
@@ -33,21 +34,20 @@ fn assert_same(found: &Matrix, expected: &Array2<f64>) {
     assert!(found.entries() == Matrix::from_array(expected).entries(), "shape {:?}", expected.dim());
 }
 
+const PRODUCT_PATHS: [fn(Product<'_>); 8] = [
+    |product| product.compute(),
+    |product| product.blas(),
+    |mut product| dispatch(Direct(&mut product)),
+    |mut product| portable(Direct(&mut product)),
+    |mut product| dispatch_wide(Direct(&mut product)),
+    |mut product| dispatch(Packed(&mut product)),
+    |mut product| portable(Packed(&mut product)),
+    |mut product| dispatch_wide(Packed(&mut product)),
+];
+
 #[test]
 fn every_product_path_is_exact_on_integers() {
-    let paths: [fn(Product<'_>); 6] = [
-        |product| product.compute(),
-        |product| product.blas(),
-        |mut product| dispatch(Direct(&mut product)),
-        |mut product| portable(Direct(&mut product)),
-        |mut product| {
-            if product.width > 1 { dispatch(Packed(&mut product)) } else { product.compute() }
-        },
-        |mut product| {
-            if product.width > 1 { portable(Packed(&mut product)) } else { product.compute() }
-        },
-    ];
-    let shapes = (1..=17).map(|size| (size, 18 - size, size)).chain([
+    let shapes = (1..=57).map(|size| (size, 58 - size, size)).chain([
         (5, PACK_FROM - 1, 29),
         (30, PACK_FROM, 21),
         (9, 451, 14),
@@ -63,13 +63,27 @@ fn every_product_path_is_exact_on_integers() {
             (Update::Add, &start + &product),
             (Update::Subtract, &start - &product),
         ] {
-            for path in paths {
+            for path in PRODUCT_PATHS {
                 for left in [Left::from(&left), flipped.t()] {
                     let mut target = Matrix::from_array(&start);
                     path(Product::new(left, &right, &mut target, update, false));
                     assert_same(&target, &expected);
                 }
             }
+        }
+    }
+}
+
+#[test]
+fn every_product_path_covers_an_upper_triangle() {
+    for size in (1..=57).chain([141]) {
+        let a = integers(size, size, 4);
+        let (factor, expected) = (Matrix::from_array(&a), plain_product(&a.t().to_owned(), &a));
+        for path in PRODUCT_PATHS {
+            let mut sum = Matrix::zeros(size, size);
+            path(Product::new(factor.t(), &factor, &mut sum, Update::Add, true));
+            sum.mirror_upper();
+            assert_same(&sum, &expected);
         }
     }
 }
@@ -172,12 +186,14 @@ fn every_staircase_path_sums_the_same_products() {
             (&Staircase { pairs, order, starts }, &signals, Rows::default());
         features.fill_products(signals, &staircase.pairs);
         let features = &features;
-        let paths: [&dyn Fn(&mut Array2<f64>); 6] = [
+        type Path<'a> = &'a dyn Fn(&mut Array2<f64>);
+        let paths: [Path<'_>; 7] = [
             &|sums| staircase.accumulate(signals, &mut Rows::default(), sums),
             &|sums| staircase.blas(features, sums),
             &|sums| dispatch(AlongSamples { staircase, features, sums }),
             &|sums| portable(AlongSamples { staircase, features, sums }),
             &|sums| dispatch(AcrossFeatures { staircase, signals, sums }),
+            &|sums| dispatch_wide(AcrossFeatures { staircase, signals, sums }),
             &|sums| portable(AcrossFeatures { staircase, signals, sums }),
         ];
         for path in paths {
@@ -204,6 +220,12 @@ fn cholesky_recovers_a_planted_factor_and_multiplies_by_it() {
             let found = found.expect("definite");
             assert_same(&found.0, &root);
             assert_same(&found.times(&Matrix::from_array(&right)), &plain_product(&root, &right));
+        }
+        let factor = Matrix::from_array(&root);
+        for path in PRODUCT_PATHS {
+            let (left, mut target) = (Left { upper: true, ..Left::from(&factor) }, Matrix::zeros(size, 29));
+            path(Product::new(left, &Matrix::from_array(&right), &mut target, Update::Set, false));
+            assert_same(&target, &plain_product(&root, &right));
         }
         // The last pivot becomes zero, then negative.
         for _ in 0..2 {

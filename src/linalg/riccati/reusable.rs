@@ -15,10 +15,12 @@ const BUFFERS: usize = LEVELS + 40;
 /// Solves Riccati equations of one size again and again, as in gain scheduling.
 ///
 /// Each solve starts from the last solution, and is verified just as
-/// [`solve_dare`](super::solve_dare) is: a poor start costs time, never accuracy. Once built, the
-/// solver does not allocate on its fast path. It allocates only for an error, or where an
-/// ill-conditioned equation needs the fall-backs. Build it on the thread that will use it, since a
-/// thread's first solve may otherwise allocate inside the C runtime.
+/// [`solve_dare`](super::solve_dare) is: a poor start costs time, never accuracy. Doubling converges
+/// so fast that even a good start saves little, unless the plant has barely changed.
+///
+/// Once built, the solver does not allocate on its fast path. It allocates only for an error, or
+/// where an ill-conditioned equation needs the fall-backs. Build it on the thread that will use it,
+/// since a thread's first solve may otherwise allocate inside the C runtime.
 ///
 /// ```
 /// use lqr_pi::{linalg::RiccatiSolver, ndarray::{Array2, array}};

@@ -1,0 +1,96 @@
+//! The widest registers, for the kernels that do the bulk of the arithmetic: two vectors each with
+//! AVX-512, else one.
+
+use bytemuck::Pod;
+
+use super::lanes::{Kernel, Lanes, Quad, dispatch};
+
+/// An instruction set whose registers hold whole vectors.
+pub(super) trait Registers: Copy {
+    type Register: Pod;
+    type Lanes: Lanes;
+    /// The vectors in a register: one or two.
+    const QUADS: usize = size_of::<Self::Register>() / size_of::<Quad>();
+    /// The vectors in a row of the widest tile of a product.
+    const STRIP: usize = 3 * Self::QUADS;
+
+    fn lanes(self) -> Self::Lanes;
+    /// sum + factor · x, computed before any later load where registers are short.
+    fn add_multiple(self, sum: Self::Register, factor: f64, x: Self::Register) -> Self::Register;
+}
+
+impl<L: Lanes> Registers for L {
+    type Register = Quad;
+    type Lanes = L;
+
+    #[inline(always)]
+    fn lanes(self) -> L {
+        self
+    }
+    #[inline(always)]
+    fn add_multiple(self, sum: Quad, factor: f64, x: Quad) -> Quad {
+        self.pin(self.mul_add(Quad::splat(factor), x, sum))
+    }
+}
+
+/// A [`Kernel`] that gains from wider registers. The same rule of inlining holds.
+pub(super) trait WideKernel {
+    fn run_wide<R: Registers>(self, registers: R);
+}
+
+impl<K: WideKernel> Kernel for K {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, lanes: L) {
+        self.run_wide(lanes);
+    }
+}
+
+/// Runs a kernel on the widest registers of this processor.
+#[inline(always)]
+pub(super) fn dispatch_wide<K: WideKernel>(kernel: K) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(simd) = pulp::x86::V4::try_new() {
+        return simd.vectorize(avx512::Call(kernel, avx512::Avx512(simd)));
+    }
+    dispatch(kernel);
+}
+
+#[cfg(target_arch = "x86_64")]
+mod avx512 {
+    use pulp::{
+        f64x8,
+        x86::{V3, V4},
+    };
+
+    use super::{Registers, WideKernel};
+
+    #[derive(Clone, Copy)]
+    pub(super) struct Avx512(pub(super) V4);
+
+    pub(super) struct Call<K>(pub(super) K, pub(super) Avx512);
+
+    impl<K: WideKernel> pulp::NullaryFnOnce for Call<K> {
+        type Output = ();
+
+        #[inline(always)]
+        fn call(self) {
+            self.0.run_wide(self.1);
+        }
+    }
+
+    impl Registers for Avx512 {
+        type Register = f64x8;
+        type Lanes = V3;
+
+        #[inline(always)]
+        fn lanes(self) -> V3 {
+            *self.0
+        }
+        #[inline(always)]
+        fn add_multiple(self, sum: f64x8, factor: f64, x: f64x8) -> f64x8 {
+            self.0.mul_add_f64x8(self.0.splat_f64x8(factor), x, sum)
+        }
+    }
+}

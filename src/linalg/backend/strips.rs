@@ -1,0 +1,177 @@
+//! A matrix product as strips of tiles, straight from its factors or from packed copies.
+
+use super::Matrix;
+use super::lanes::{LANES, Lanes, Quad};
+use super::product::{Left, Product, Update};
+use super::registers::{Registers, WideKernel};
+use super::tile::Tile;
+
+/// The most vectors in a packed strip, so that it stays in the first-level cache.
+const PACKED_STRIP: usize = 816;
+/// The most depth in one pass, since the rounding of a sum grows with its length.
+const DEPTH: usize = 224;
+
+/// Room for `depth` rows of a packed strip.
+pub(super) struct Strip(Matrix);
+
+impl Strip {
+    #[inline(always)]
+    pub(super) fn new<R: Registers>(depth: usize) -> Self {
+        Self(Matrix::unfilled(depth + 1, R::STRIP * LANES))
+    }
+
+    /// Starts on a cache line, since a register that straddles two takes two loads.
+    #[inline(always)]
+    pub(super) fn rows<R: Registers>(&mut self, depth: usize) -> &mut [Quad] {
+        let offset = usize::from(!self.0.quads().as_ptr().addr().is_multiple_of(64));
+        &mut self.0.quads_mut()[offset..][..depth * R::STRIP]
+    }
+}
+
+/// The strips, as (start, width), that cover a row of `width` vectors.
+///
+/// A strip of one register is bound by latency, so a remainder of one goes with the first three as
+/// two and two.
+#[inline(always)]
+fn strips<R: Registers>(width: usize) -> impl Iterator<Item = (usize, usize)> {
+    let (mut start, register) = (0, R::QUADS);
+    std::iter::from_fn(move || {
+        let rest = width - start;
+        let strip = rest.min(if rest.div_ceil(register).is_multiple_of(3) { 3 } else { 2 } * register);
+        start += strip;
+        (rest > 0).then_some((start - strip, strip))
+    })
+}
+
+impl Product<'_> {
+    /// The tiles of rows that a strip ending at vector `end` needs.
+    #[inline(always)]
+    fn tiles(&self, end: usize) -> usize {
+        let tiles = self.left.rows.div_ceil(LANES);
+        if self.upper { tiles.min(end) } else { tiles }
+    }
+
+    /// The top tile of the strip of `width` vectors from `start` on.
+    #[inline(always)]
+    fn top_tile(&mut self, start: usize, width: usize) -> Tile {
+        let Left { entries, depth, row_step, depth_step, .. } = self.left;
+        let (right, target) = (self.right[start..].as_ptr(), self.target[start..].as_mut_ptr());
+        let (left, stride, update) = (entries.as_ptr(), self.stride, self.update);
+        Tile { left, row_step, depth_step, depth, right, right_stride: stride, target, width, stride, update }
+    }
+
+    /// # Safety
+    /// `assert_in_bounds` must hold, and `start + width <= self.width`.
+    #[inline(always)]
+    unsafe fn direct_strip<R: Registers>(&mut self, registers: R, start: usize, width: usize) {
+        let mut tile = self.top_tile(start, width);
+        for index in 0..self.tiles(start + width) {
+            // SAFETY: the asserted bounds cover whole tiles of rows, and the strip is within the width.
+            unsafe { tile.compute::<R, 1>(registers) };
+            tile.left = tile.left.wrapping_add(LANES * tile.row_step);
+            tile.descend(self.upper && index >= start);
+        }
+    }
+}
+
+/// A product straight from its factors.
+pub(super) struct Direct<'a, 'b>(pub(super) &'a mut Product<'b>);
+
+impl WideKernel for Direct<'_, '_> {
+    #[inline(always)]
+    fn run_wide<R: Registers>(self, registers: R) {
+        let product = self.0;
+        product.assert_in_bounds();
+        // The smallest products are all overhead, so they get code with a constant width.
+        if product.width == 1 {
+            // SAFETY: the bounds were just asserted, and the strip is the whole width.
+            return unsafe { product.direct_strip(registers, 0, 1) };
+        }
+        for (start, width) in strips::<R>(product.width) {
+            // SAFETY: the bounds were just asserted, and the strips lie within the width.
+            unsafe { product.direct_strip(registers, start, width) };
+        }
+    }
+}
+
+/// A product from copies of its factors, in the order in which the kernel reads them.
+pub(super) struct Packed<'a, 'b>(pub(super) &'a mut Product<'b>);
+
+impl WideKernel for Packed<'_, '_> {
+    #[inline(always)]
+    fn run_wide<R: Registers>(self, registers: R) {
+        let (product, lanes) = (self.0, registers.lanes());
+        product.assert_in_bounds();
+        let Left { rows, depth: total, .. } = product.left;
+        let step = total.div_ceil(total.div_ceil(DEPTH.min(PACKED_STRIP / R::STRIP))).next_multiple_of(LANES);
+        let mut storage = Strip::new::<R>(step);
+        for first in (0..total).step_by(step) {
+            let depth = step.min(total - first);
+            let left = product.left.block(0, first, rows, depth).packed(lanes);
+            let strip = storage.rows::<R>(depth);
+            for (start, width) in strips::<R>(product.width) {
+                for (k, row) in strip.chunks_exact_mut(R::STRIP).enumerate() {
+                    let source = &product.right[(first + k) * product.stride + start..][..width];
+                    // A copy of fixed length needs no call. The surplus is never read.
+                    for (j, slot) in row.iter_mut().enumerate() {
+                        *slot = source[j.min(width - 1)];
+                    }
+                }
+                let mut tile = Tile {
+                    row_step: 1,
+                    depth_step: LANES,
+                    right: strip.as_ptr(),
+                    right_stride: R::STRIP,
+                    ..product.top_tile(start, width)
+                };
+                let tiles = left.quads().chunks_exact(depth).take(product.tiles(start + width));
+                for (index, left) in tiles.enumerate() {
+                    let zeros =
+                        if product.left.upper { (index * LANES).saturating_sub(first).min(depth) } else { 0 };
+                    for row in (0..LANES).map(|i| tile.target.wrapping_add(i * tile.stride)) {
+                        (0..=R::STRIP / 2).for_each(|line| lanes.prefetch(row.wrapping_add(2 * line)));
+                    }
+                    let (left, right) =
+                        (left[zeros..].as_ptr().cast(), tile.right.wrapping_add(zeros * R::STRIP));
+                    // SAFETY: past the zeros, `left` has a vector of four and `strip` a row for each step.
+                    // The asserted bounds cover the target.
+                    unsafe { Tile { left, right, depth: depth - zeros, ..tile }.compute::<R, 4>(registers) };
+                    tile.descend(product.upper && index >= start);
+                }
+            }
+            if product.update == Update::Set {
+                product.update = Update::Add;
+            }
+        }
+    }
+}
+
+impl Left<'_> {
+    /// Storage whose leading vectors are the columns of the first tile of rows, then of the next.
+    /// The block must start on a whole vector.
+    #[inline(always)]
+    pub(super) fn packed<L: Lanes>(self, lanes: L) -> Matrix {
+        let (tiles, depth) = (self.rows.div_ceil(LANES), self.depth);
+        let mut storage = Matrix::unfilled(self.rows, depth);
+        let (from, to): (&[Quad], _) = (bytemuck::cast_slice(self.entries), storage.quads_mut());
+        if self.depth_step == 1 {
+            let width = self.row_step / LANES;
+            for (index, to) in to.chunks_exact_mut(depth).take(tiles).enumerate() {
+                for (j, to) in to.chunks_mut(LANES).enumerate() {
+                    let columns = lanes.transpose(super::transpose::read_tile(from, width, index, j));
+                    match to {
+                        [a, b, c, d] => [*a, *b, *c, *d] = columns,
+                        rest => rest.copy_from_slice(&columns[..rest.len()]),
+                    }
+                }
+            }
+        } else {
+            for (k, row) in from.chunks(self.depth_step / LANES).take(depth).enumerate() {
+                for (index, &quad) in row[..tiles].iter().enumerate() {
+                    to[index * depth + k] = quad;
+                }
+            }
+        }
+        storage
+    }
+}

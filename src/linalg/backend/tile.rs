@@ -1,0 +1,177 @@
+//! The innermost kernel of a matrix product: a tile of four rows by up to three registers.
+
+use bytemuck::Zeroable;
+
+use super::lanes::{LANES, Lanes, Quad};
+use super::product::Update;
+use super::registers::Registers;
+
+/// The vectors in a row of the widest tile of any instruction set.
+const WIDEST: usize = 6;
+
+/// One tile of the target: four rows of `width` vectors, `stride` vectors apart.
+#[derive(Clone, Copy)]
+pub(super) struct Tile {
+    pub(super) left: *const f64,
+    pub(super) row_step: usize,
+    pub(super) depth_step: usize,
+    pub(super) depth: usize,
+    pub(super) right: *const Quad,
+    pub(super) right_stride: usize,
+    pub(super) target: *mut Quad,
+    pub(super) width: usize,
+    pub(super) stride: usize,
+    pub(super) update: Update,
+}
+
+/// A row of a tile in registers: whole ones, and the last vector if it fills only half of one.
+type Row<R> = ([<R as Registers>::Register; 3], Quad);
+
+impl Tile {
+    /// # Safety
+    /// `WIDTH` vectors must be readable at `address`.
+    #[inline(always)]
+    unsafe fn load<R: Registers, const WIDTH: usize>(address: *const Quad) -> Row<R> {
+        let mut row: Row<R> = Zeroable::zeroed();
+        for (j, register) in row.0[..WIDTH / R::QUADS].iter_mut().enumerate() {
+            // SAFETY: the register lies within the vectors, and any bytes are valid for it.
+            *register = unsafe { address.add(j * R::QUADS).cast::<R::Register>().read_unaligned() };
+        }
+        if !WIDTH.is_multiple_of(R::QUADS) {
+            // SAFETY: this is the last of the vectors.
+            row.1 = unsafe { *address.add(WIDTH - 1) };
+        }
+        row
+    }
+
+    /// # Safety
+    /// `WIDTH` vectors must be writable at `address`.
+    #[inline(always)]
+    unsafe fn store<R: Registers, const WIDTH: usize>(address: *mut Quad, row: &Row<R>) {
+        for (j, &register) in row.0[..WIDTH / R::QUADS].iter().enumerate() {
+            // SAFETY: the register lies within the vectors.
+            unsafe { address.add(j * R::QUADS).cast::<R::Register>().write_unaligned(register) };
+        }
+        if !WIDTH.is_multiple_of(R::QUADS) {
+            // SAFETY: this is the last of the vectors.
+            unsafe { *address.add(WIDTH - 1) = row.1 };
+        }
+    }
+
+    #[inline(always)]
+    fn add_multiple<R: Registers, const WIDTH: usize>(
+        registers: R,
+        sum: &mut Row<R>,
+        factor: f64,
+        x: &Row<R>,
+    ) {
+        for j in 0..WIDTH / R::QUADS {
+            sum.0[j] = registers.add_multiple(sum.0[j], factor, x.0[j]);
+        }
+        if !WIDTH.is_multiple_of(R::QUADS) {
+            sum.1 = registers.lanes().pin(registers.lanes().mul_add(Quad::splat(factor), x.1, sum.1));
+        }
+    }
+
+    /// # Safety
+    /// As for `compute_width`, and k < `depth`.
+    #[inline(always)]
+    unsafe fn step<R: Registers, const WIDTH: usize>(
+        self,
+        registers: R,
+        k: usize,
+        sums: &mut [Row<R>; LANES],
+    ) {
+        // SAFETY: k < depth, and the row is `WIDTH` vectors long.
+        let right = unsafe { Self::load::<R, WIDTH>(self.right.add(k * self.right_stride)) };
+        for (i, sum) in sums.iter_mut().enumerate() {
+            // SAFETY: i < 4 and k < depth.
+            let factor = unsafe { *self.left.add(i * self.row_step + k * self.depth_step) };
+            Self::add_multiple::<R, WIDTH>(registers, sum, factor, &right);
+        }
+    }
+
+    /// # Safety
+    /// As for `compute`, and `WIDTH` is the width.
+    #[inline(always)]
+    unsafe fn compute_width<R: Registers, const WIDTH: usize, const UNROLL: usize>(self, registers: R) {
+        let mut sums: [Row<R>; LANES] = Zeroable::zeroed();
+        for group in 0..self.depth / UNROLL {
+            for k in 0..UNROLL {
+                // SAFETY: the step is below the depth.
+                unsafe { self.step::<R, WIDTH>(registers, group * UNROLL + k, &mut sums) };
+            }
+        }
+        for k in self.depth / UNROLL * UNROLL..self.depth {
+            // SAFETY: the step is below the depth.
+            unsafe { self.step::<R, WIDTH>(registers, k, &mut sums) };
+        }
+        let sign = if self.update == Update::Subtract { -1.0 } else { 1.0 };
+        for (i, &(mut sum)) in sums.iter().enumerate() {
+            // SAFETY: i < 4, and the row is `WIDTH` vectors long.
+            unsafe {
+                let target = self.target.add(i * self.stride);
+                if self.update != Update::Set {
+                    let product = std::mem::replace(&mut sum, Self::load::<R, WIDTH>(target));
+                    Self::add_multiple::<R, WIDTH>(registers, &mut sum, sign, &product);
+                }
+                Self::store::<R, WIDTH>(target, &sum);
+            }
+        }
+    }
+
+    /// # Safety
+    /// `left` must be readable at i · `row_step` + k · `depth_step`, `right` at
+    /// k · `right_stride` + j, and `target` writable at i · `stride` + j, for all i < 4, j < `width`
+    /// and k < `depth`.
+    #[inline(always)]
+    pub(super) unsafe fn compute<R: Registers, const UNROLL: usize>(self, registers: R) {
+        // SAFETY: each arm has the tile's width.
+        unsafe {
+            match self.width {
+                1 => self.compute_width::<R, 1, 1>(registers),
+                2 => self.compute_width::<R, 2, UNROLL>(registers),
+                3 => self.compute_width::<R, 3, UNROLL>(registers),
+                4 if R::QUADS > 1 => self.compute_width::<R, 4, UNROLL>(registers),
+                5 if R::QUADS > 1 => self.compute_width::<R, 5, UNROLL>(registers),
+                6 if R::QUADS > 1 => self.compute_width::<R, 6, UNROLL>(registers),
+                _ => unreachable!("no strip is wider than three registers"),
+            }
+        }
+    }
+
+    /// Moves down four rows of the target. With `narrow`, it leaves out the first vector from now on.
+    #[inline(always)]
+    pub(super) fn descend(&mut self, narrow: bool) {
+        let skip = usize::from(narrow && self.width > 2);
+        self.target = self.target.wrapping_add(LANES * self.stride + skip);
+        (self.right, self.width) = (self.right.wrapping_add(skip), self.width - skip);
+    }
+}
+
+/// Σ left[k] · right[k]ᵀ, where `right` has rows of `R::STRIP` vectors. Any further sums are zero.
+#[inline(always)]
+pub(super) fn packed_tile<R: Registers>(
+    registers: R,
+    left: &[Quad],
+    right: &[Quad],
+) -> [[Quad; WIDEST]; LANES] {
+    assert!(R::STRIP <= WIDEST && left.len() * R::STRIP == right.len());
+    let mut sums = [[Quad::ZERO; WIDEST]; LANES];
+    let tile = Tile {
+        left: left.as_ptr().cast(),
+        row_step: 1,
+        depth_step: LANES,
+        depth: left.len(),
+        right: right.as_ptr(),
+        right_stride: R::STRIP,
+        target: sums.as_mut_ptr().cast(),
+        width: R::STRIP,
+        stride: WIDEST,
+        update: Update::Set,
+    };
+    // SAFETY: `left` is `depth` vectors of four, `right` is `depth` rows by the assertion, and `sums`
+    // is one whole tile.
+    unsafe { tile.compute::<R, 4>(registers) };
+    sums
+}
