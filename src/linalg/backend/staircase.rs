@@ -8,7 +8,7 @@ use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
 use super::registers::{Registers, WideKernel, dispatch_wide};
 use super::samples::{GROUP, Rows};
 use super::strips::Strip;
-use super::tile::packed_tile;
+use super::tile::{Sums, packed_tile};
 
 /// Features are packed from this many rows of the table on.
 pub(super) const PACK_FROM: usize = 64;
@@ -16,8 +16,8 @@ pub(super) const PACK_FROM: usize = 64;
 pub(super) const BLAS_FROM: usize = 1024;
 /// Left and right rows of a register tile whose vectors run along the samples.
 const TILE: (usize, usize) = (3, 4);
-/// The most samples in one packed pass with narrow registers, so that a strip stays in the
-/// first-level cache.
+/// The most samples in one packed pass, for each vector of a register. A narrow strip then stays in
+/// the first-level cache; a wide one cannot, and does best with few passes over the table.
 const DEPTH: usize = 256;
 
 /// The entries to sum. Feature b is the product of the two signals `pairs[b]`. Entry (a, b) is the
@@ -139,8 +139,8 @@ impl WideKernel for AcrossFeatures<'_> {
     #[inline(always)]
     fn run_wide<R: Registers>(self, registers: R) {
         let Self { staircase, signals, sums } = self;
-        let (lanes, step) = (registers.lanes(), DEPTH / R::QUADS);
-        let Staircase { pairs, order, .. } = staircase;
+        let (lanes, step, mut products) = (registers.lanes(), DEPTH * R::QUADS, Sums::default());
+        let Staircase { pairs, order, starts } = staircase;
         let (count, length) = (pairs.len(), signals.row(0).len() * LANES);
         let sums = sums.as_slice_mut().expect("the sums are in standard layout");
         for sample in (0..length).step_by(step) {
@@ -171,12 +171,21 @@ impl WideKernel for AcrossFeatures<'_> {
                             lanes.prefetch(sums.as_ptr().wrapping_add(i * count + from + 2 * LANES * line));
                         }
                     }
-                    let products = packed_tile(registers, left, right);
+                    let skipped = starts[first].saturating_sub(from) / LANES;
+                    packed_tile(
+                        registers,
+                        left,
+                        right,
+                        skipped..(stop - from).div_ceil(LANES),
+                        &mut products,
+                    );
                     for (i, products) in (first..order.len()).zip(&products) {
-                        for (sums, &products) in
-                            sums[i * count..][from..stop].chunks_mut(LANES).zip(&products[..R::STRIP])
-                        {
-                            add_to(lanes, sums, products);
+                        let (whole, rest) = sums[i * count..][from + skipped * LANES..stop].as_chunks_mut();
+                        for (sums, &products) in whole.iter_mut().zip(&products[..R::STRIP]) {
+                            *sums = lanes.add(Quad(*sums), products).0;
+                        }
+                        if !rest.is_empty() {
+                            add_to(lanes, rest, products[whole.len()]);
                         }
                     }
                 }

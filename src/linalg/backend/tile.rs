@@ -1,5 +1,7 @@
 //! The innermost kernel of a matrix product: a tile of four rows by up to three registers.
 
+use std::ops::Range;
+
 use bytemuck::Zeroable;
 
 use super::lanes::{LANES, Lanes, Quad};
@@ -149,29 +151,33 @@ impl Tile {
     }
 }
 
-/// Σ left[k] · right[k]ᵀ, where `right` has rows of `R::STRIP` vectors. Any further sums are zero.
+/// Space for the result of [`packed_tile`].
+pub(super) type Sums = [[Quad; WIDEST]; LANES];
+
+/// Σ left[k] · right[k]ᵀ, over the `wanted` vectors of rows of `R::STRIP`. They come first in each
+/// row of `sums`.
 #[inline(always)]
 pub(super) fn packed_tile<R: Registers>(
     registers: R,
     left: &[Quad],
     right: &[Quad],
-) -> [[Quad; WIDEST]; LANES] {
-    assert!(R::STRIP <= WIDEST && left.len() * R::STRIP == right.len());
-    let mut sums = [[Quad::ZERO; WIDEST]; LANES];
+    wanted: Range<usize>,
+    sums: &mut Sums,
+) {
+    assert!(left.len() * R::STRIP == right.len() && wanted.end <= R::STRIP.min(WIDEST));
     let tile = Tile {
         left: left.as_ptr().cast(),
         row_step: 1,
         depth_step: LANES,
         depth: left.len(),
-        right: right.as_ptr(),
+        right: right[wanted.start..].as_ptr(),
         right_stride: R::STRIP,
         target: sums.as_mut_ptr().cast(),
-        width: R::STRIP,
+        width: wanted.len(),
         stride: WIDEST,
         update: Update::Set,
     };
-    // SAFETY: `left` is `depth` vectors of four, `right` is `depth` rows by the assertion, and `sums`
-    // is one whole tile.
+    // SAFETY: `left` is `depth` vectors of four. By the assertion, `right` has `depth` rows that hold
+    // the wanted vectors, and each row of `sums` has room for them.
     unsafe { tile.compute::<R, 4>(registers) };
-    sums
 }
