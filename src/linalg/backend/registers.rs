@@ -15,8 +15,11 @@ pub(super) trait Registers: Copy {
     const STRIP: usize = 3 * Self::QUADS;
 
     fn lanes(self) -> Self::Lanes;
-    /// sum + factor · x, computed before any later load where registers are short.
-    fn add_multiple(self, sum: Self::Register, factor: f64, x: Self::Register) -> Self::Register;
+    fn splat(self, x: f64) -> Self::Register;
+    /// sum + x · y, computed before any later load where registers are short.
+    fn add_product(self, sum: Self::Register, x: Self::Register, y: Self::Register) -> Self::Register;
+    /// The sum of a register's vectors.
+    fn fold(self, x: Self::Register) -> Quad;
 }
 
 impl<L: Lanes> Registers for L {
@@ -28,8 +31,16 @@ impl<L: Lanes> Registers for L {
         self
     }
     #[inline(always)]
-    fn add_multiple(self, sum: Quad, factor: f64, x: Quad) -> Quad {
-        self.pin(self.mul_add(Quad::splat(factor), x, sum))
+    fn splat(self, x: f64) -> Quad {
+        Quad::splat(x)
+    }
+    #[inline(always)]
+    fn add_product(self, sum: Quad, x: Quad, y: Quad) -> Quad {
+        self.pin(self.mul_add(x, y, sum))
+    }
+    #[inline(always)]
+    fn fold(self, x: Quad) -> Quad {
+        x
     }
 }
 
@@ -64,7 +75,7 @@ mod avx512 {
         x86::{V3, V4},
     };
 
-    use super::{Registers, WideKernel};
+    use super::{Lanes, Quad, Registers, WideKernel};
 
     #[derive(Clone, Copy)]
     pub(super) struct Avx512(pub(super) V4);
@@ -89,8 +100,17 @@ mod avx512 {
             *self.0
         }
         #[inline(always)]
-        fn add_multiple(self, sum: f64x8, factor: f64, x: f64x8) -> f64x8 {
-            self.0.mul_add_f64x8(self.0.splat_f64x8(factor), x, sum)
+        fn splat(self, x: f64) -> f64x8 {
+            self.0.splat_f64x8(x)
+        }
+        #[inline(always)]
+        fn add_product(self, sum: f64x8, x: f64x8, y: f64x8) -> f64x8 {
+            self.0.mul_add_f64x8(x, y, sum)
+        }
+        #[inline(always)]
+        fn fold(self, x: f64x8) -> Quad {
+            let [low, high]: [Quad; 2] = bytemuck::cast(x);
+            Lanes::add(*self.0, low, high)
         }
     }
 }

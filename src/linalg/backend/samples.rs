@@ -1,24 +1,30 @@
 //! A block of samples for the moments, stored with one row for each signal, so that every operation
 //! runs along vectors of samples.
 
+use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 use ndarray::{ArrayRef1, ArrayRef2, ArrayView2, ShapeBuilder};
 
 use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch, each};
 
-/// Vectors that a kernel takes in one unrolled step.
+/// Registers that a kernel takes in one unrolled step.
 pub(super) const GROUP: usize = 4;
 
-/// The vectors that hold this many samples, in whole groups.
+/// The vectors that hold this many samples, in whole groups of the widest registers.
 #[inline(always)]
 fn quads_for(samples: usize) -> usize {
-    samples.div_ceil(GROUP * LANES) * GROUP
+    samples.div_ceil(LANES).next_multiple_of(2 * GROUP)
 }
+
+/// A cache line. A register that straddles two takes two loads.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct Line([Quad; 2]);
 
 /// Rows of samples. Samples past the last in use are zero, up to a whole group.
 #[derive(Default)]
 pub(crate) struct Rows {
-    quads: Vec<Quad>,
-    /// Odd, so that rows do not compete for the same cache sets.
+    lines: Vec<Line>,
+    /// In vectors. An odd number of lines, so that rows do not compete for the same cache sets.
     stride: usize,
     count: usize,
     samples: usize,
@@ -26,9 +32,9 @@ pub(crate) struct Rows {
 
 impl Rows {
     pub(crate) fn new(count: usize, capacity: usize) -> Self {
-        let stride = quads_for(capacity) | 1;
+        let stride = quads_for(capacity) + 2;
         // Spare rows of zeros complete the last tile.
-        Self { quads: vec![Quad::ZERO; (count + LANES) * stride], stride, count, samples: 0 }
+        Self { lines: vec![Line::zeroed(); (count + LANES) * stride / 2], stride, count, samples: 0 }
     }
 
     /// Starts a block. Every row must then be written.
@@ -39,18 +45,18 @@ impl Rows {
 
     #[inline(always)]
     pub(super) fn row(&self, i: usize) -> &[Quad] {
-        &self.quads[i * self.stride..][..quads_for(self.samples)]
+        &cast_slice(&self.lines)[i * self.stride..][..quads_for(self.samples)]
     }
 
     #[inline(always)]
     fn row_mut(&mut self, i: usize) -> &mut [Quad] {
-        &mut self.quads[i * self.stride..][..quads_for(self.samples)]
+        &mut cast_slice_mut(&mut self.lines)[i * self.stride..][..quads_for(self.samples)]
     }
 
     /// The samples of row `i`, with the rest of their last group cleared.
     fn samples_mut(&mut self, i: usize) -> &mut [f64] {
         let samples = self.samples;
-        let (used, rest) = bytemuck::cast_slice_mut(self.row_mut(i)).split_at_mut(samples);
+        let (used, rest) = cast_slice_mut(self.row_mut(i)).split_at_mut(samples);
         rest.fill(0.0);
         used
     }
@@ -93,7 +99,7 @@ impl Rows {
 
     pub(super) fn view(&self) -> ArrayView2<'_, f64> {
         let shape = (self.count, self.samples).strides((self.stride * LANES, 1));
-        ArrayView2::from_shape(shape, bytemuck::cast_slice(&self.quads)).expect("the rows fit the buffer")
+        ArrayView2::from_shape(shape, cast_slice(&self.lines)).expect("the rows fit the buffer")
     }
 }
 
@@ -109,7 +115,8 @@ impl Kernel for Transform<'_> {
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) -> f64 {
         let (stride, length) = (self.rows.stride, quads_for(self.rows.samples));
-        let (quads, mut largest) = (&mut self.rows.quads[self.first * stride..], 0.0_f64);
+        let (quads, mut largest) =
+            (&mut cast_slice_mut::<_, Quad>(&mut self.rows.lines)[self.first * stride..], 0.0_f64);
         // From the last row up, so that each row reads only rows not yet changed.
         for i in (0..self.lower.nrows()).rev() {
             let weights = self.lower.row(i);

@@ -4,7 +4,7 @@
 use ndarray::{Array2, linalg::general_mat_mul, s};
 
 use super::Matrix;
-use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
+use super::lanes::{LANES, Lanes, Quad};
 use super::registers::{Registers, WideKernel, dispatch_wide};
 use super::samples::{GROUP, Rows};
 use super::strips::Strip;
@@ -38,7 +38,7 @@ impl Staircase {
         }
         scratch.fill_products(signals, &self.pairs);
         if self.order.len() < PACK_FROM {
-            dispatch(AlongSamples { staircase: self, features: scratch, sums });
+            dispatch_wide(AlongSamples { staircase: self, features: scratch, sums });
         } else {
             self.blas(scratch, sums);
         }
@@ -78,11 +78,9 @@ pub(super) struct AlongSamples<'a> {
     pub(super) sums: &'a mut Array2<f64>,
 }
 
-impl Kernel for AlongSamples<'_> {
-    type Output = ();
-
+impl WideKernel for AlongSamples<'_> {
     #[inline(always)]
-    fn run<L: Lanes>(self, lanes: L) {
+    fn run_wide<R: Registers>(self, registers: R) {
         let Self { staircase, features: rows, sums } = self;
         let (order, count) = (&staircase.order, staircase.pairs.len());
         let sums = sums.as_slice_mut().expect("the sums are in standard layout");
@@ -92,9 +90,9 @@ impl Kernel for AlongSamples<'_> {
             let right = [rows.row(from), rows.row(from + 1), rows.row(from + 2), rows.row(from + 3)];
             for first in (0..staircase.rows_before(stop)).step_by(TILE.0) {
                 let pick = |i: usize| rows.row(order[(first + i).min(order.len() - 1)]);
-                let products = tile(lanes, [pick(0), pick(1), pick(2)], right);
+                let products = tile(registers, [pick(0), pick(1), pick(2)], right);
                 for (i, &products) in products.iter().enumerate().take(order.len() - first) {
-                    add_to(lanes, &mut sums[(first + i) * count..][from..stop], products);
+                    add_to(registers.lanes(), &mut sums[(first + i) * count..][from..stop], products);
                 }
             }
         }
@@ -103,28 +101,38 @@ impl Kernel for AlongSamples<'_> {
 
 /// The inner products of three rows with four, all of one length.
 #[inline(always)]
-fn tile<'a, L: Lanes>(
-    lanes: L,
+fn tile<'a, R: Registers>(
+    registers: R,
     [x0, x1, x2]: [&'a [Quad]; TILE.0],
     [y0, y1, y2, y3]: [&'a [Quad]; TILE.1],
 ) -> [Quad; TILE.0] {
-    let length = x0.len() / GROUP;
-    let groups = |row: &'a [Quad]| &row.as_chunks::<GROUP>().0[..length];
+    let length = x0.len() / (GROUP * R::QUADS);
+    let groups =
+        |row: &'a [Quad]| &bytemuck::cast_slice::<_, R::Register>(row).as_chunks::<GROUP>().0[..length];
     let (left, right) =
         ([groups(x0), groups(x1), groups(x2)], [groups(y0), groups(y1), groups(y2), groups(y3)]);
-    let mut sums = [[Quad::ZERO; TILE.1]; TILE.0];
+    let mut sums = [[registers.splat(0.0); TILE.1]; TILE.0];
     for k in 0..length {
         for g in 0..GROUP {
             let x = [left[0][k][g], left[1][k][g], left[2][k][g]];
             for (j, right) in right.iter().enumerate() {
                 let y = right[k][g];
                 for (sums, &x) in sums.iter_mut().zip(&x) {
-                    sums[j] = lanes.pin(lanes.mul_add(x, y, sums[j]));
+                    sums[j] = registers.add_product(sums[j], x, y);
                 }
             }
         }
     }
-    [lanes.sums(sums[0]), lanes.sums(sums[1]), lanes.sums(sums[2])]
+    let mut totals = [Quad::ZERO; TILE.0];
+    for (total, [a, b, c, d]) in totals.iter_mut().zip(sums) {
+        *total = registers.lanes().sums([
+            registers.fold(a),
+            registers.fold(b),
+            registers.fold(c),
+            registers.fold(d),
+        ]);
+    }
+    totals
 }
 
 /// As a matrix product. The features go from the signals straight to the packed order of its

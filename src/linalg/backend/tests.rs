@@ -187,10 +187,11 @@ fn every_staircase_path_sums_the_same_products() {
         features.fill_products(signals, &staircase.pairs);
         let features = &features;
         type Path<'a> = &'a dyn Fn(&mut Array2<f64>);
-        let paths: [Path<'_>; 7] = [
+        let paths: [Path<'_>; 8] = [
             &|sums| staircase.accumulate(signals, &mut Rows::default(), sums),
             &|sums| staircase.blas(features, sums),
             &|sums| dispatch(AlongSamples { staircase, features, sums }),
+            &|sums| dispatch_wide(AlongSamples { staircase, features, sums }),
             &|sums| portable(AlongSamples { staircase, features, sums }),
             &|sums| dispatch(AcrossFeatures { staircase, signals, sums }),
             &|sums| dispatch_wide(AcrossFeatures { staircase, signals, sums }),

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bytemuck::Zeroable;
 
-use super::lanes::{LANES, Lanes, Quad};
+use super::lanes::{LANES, Quad};
 use super::product::Update;
 use super::registers::Registers;
 
@@ -68,10 +68,10 @@ impl Tile {
         x: &Row<R>,
     ) {
         for j in 0..WIDTH / R::QUADS {
-            sum.0[j] = registers.add_multiple(sum.0[j], factor, x.0[j]);
+            sum.0[j] = registers.add_product(sum.0[j], registers.splat(factor), x.0[j]);
         }
         if !WIDTH.is_multiple_of(R::QUADS) {
-            sum.1 = registers.lanes().pin(registers.lanes().mul_add(Quad::splat(factor), x.1, sum.1));
+            sum.1 = registers.lanes().add_product(sum.1, Quad::splat(factor), x.1);
         }
     }
 
