@@ -20,7 +20,7 @@ import quantecon
 import slycot
 from scipy import linalg, signal
 
-ROUNDS = 5
+ROUNDS = 9
 generator = np.random.default_rng(0)
 
 
