@@ -188,6 +188,7 @@ impl WideKernel for AcrossFeatures<'_> {
                         &mut products,
                     );
                     for (i, products) in (first..order.len()).zip(&products) {
+                        // `add_to` on every chunk would test each length, which slows wide moments.
                         let (whole, rest) = sums[i * count..][from + skipped * LANES..stop].as_chunks_mut();
                         for (sums, &products) in whole.iter_mut().zip(&products[..R::STRIP]) {
                             *sums = lanes.add(Quad(*sums), products).0;
