@@ -2,35 +2,33 @@
 
 use ndarray::{Array2, ArrayRef2};
 
-use super::backend::Matrix;
 use super::backend::dense::{largest, power_of_two};
+use super::backend::{MatrixIn, Pooled, Storage};
 
 /// Scales that differ by no more than this are not worth telling apart.
 const ALIKE: f64 = 4.0;
 
 /// The factors s of scaled variables sᵢxᵢ.
-#[derive(Clone)]
-pub(super) struct Scaling {
-    /// The factors in row 0, and their reciprocals in row 1.
-    rows: Matrix,
+pub(super) struct Scaling<S = Pooled> {
+    /// One row.
+    pub(super) factors: MatrixIn<S>,
+    pub(super) reciprocals: MatrixIn<S>,
 }
 
-impl Scaling {
+impl<S: Storage> Scaling<S> {
+    #[inline(always)]
     pub(super) fn new(size: usize, factor: impl Fn(usize) -> f64) -> Self {
-        let mut rows = Matrix::zeros(2, size);
-        for j in 0..size {
-            let factor = power_of_two(factor(j));
-            (rows[(0, j)], rows[(1, j)]) = (factor, factor.recip());
-        }
-        Self { rows }
+        let factors = MatrixIn::from_fn(1, size, |_, j| power_of_two(factor(j)));
+        Self { reciprocals: MatrixIn::from_fn(1, size, |_, j| factors[(0, j)].recip()), factors }
     }
 
     /// Units in which each state costs about one: sⱼ² estimates Pⱼⱼ by the costliest short path
     /// from state j, through A, to a weighted state. The result changes with the caller's units
     /// just as P does.
-    pub(super) fn by_cost(a: &Matrix, q: &ArrayRef2<f64>) -> Self {
+    #[inline(always)]
+    pub(super) fn by_cost(a: &MatrixIn<S>, q: &ArrayRef2<f64>) -> Self {
         let size = a.rows();
-        let mut costs = Matrix::from_fn(1, size, |_, j| q[(j, j)].abs().sqrt());
+        let mut costs = MatrixIn::<S>::from_fn(1, size, |_, j| q[(j, j)].abs().sqrt());
         for pass in 0..size {
             let before = costs.clone();
             for (i, &cost) in before.row(0).iter().enumerate() {
@@ -51,44 +49,46 @@ impl Scaling {
     }
 
     /// Scales from sizes, where a size of zero says nothing.
+    #[inline(always)]
     pub(super) fn from_costs(costs: &[f64]) -> Self {
         let most = largest(costs);
         let least = costs.iter().fold(most, |least, &x| if x > 0.0 { least.min(x) } else { least });
         Self::new(costs.len(), |j| if most <= ALIKE * least { most } else { costs[j].max(least) })
     }
 
+    #[inline(always)]
     pub(super) fn factors(&self) -> &[f64] {
-        self.rows.row(0)
-    }
-
-    pub(super) fn reciprocals(&self) -> &[f64] {
-        self.rows.row(1)
+        self.factors.row(0)
     }
 
     /// The symmetric part of a quadratic form, in scaled units.
-    pub(super) fn weight(&self, weight: &ArrayRef2<f64>) -> Matrix {
-        let mut scaled = Matrix::from_array(weight);
-        scaled.scale_both(self.reciprocals(), self.reciprocals());
+    #[inline(always)]
+    pub(super) fn weight(&self, weight: &ArrayRef2<f64>) -> MatrixIn<S> {
+        let mut scaled = MatrixIn::from_array(weight);
+        scaled.scale_both(&self.reciprocals, &self.reciprocals);
         scaled.symmetrize();
         scaled
     }
 
     /// A quadratic form back in the caller's units.
-    pub(super) fn restore(&self, form: &Matrix) -> Matrix {
+    #[inline(always)]
+    pub(super) fn restore(&self, form: &MatrixIn<S>) -> MatrixIn<S> {
         let mut restored = form.clone();
-        restored.scale_both(self.factors(), self.factors());
+        restored.scale_both(&self.factors, &self.factors);
         restored
     }
 
     /// The size of the quadratic form `change` relative to `value`, in the scaled units or in the
     /// caller's, whichever is worse. `weight` sets a floor, for a value that cancels to zero.
-    pub(super) fn relative(&self, change: &Matrix, value: &Matrix, weight: &Matrix) -> f64 {
-        let size = |norm: &dyn Fn(&Matrix) -> f64| ratio(norm(change), norm(value) + 1e-15 * norm(weight));
-        largest(&[size(&Matrix::norm), size(&|form| self.shaped_norm(form))])
+    pub(super) fn relative(&self, change: &MatrixIn<S>, value: &MatrixIn<S>, weight: &MatrixIn<S>) -> f64 {
+        let size =
+            |norm: &dyn Fn(&MatrixIn<S>) -> f64| ratio(norm(change), norm(value) + 1e-15 * norm(weight));
+        largest(&[size(&MatrixIn::norm), size(&|form| self.shaped_norm(form))])
     }
 
     /// How much larger a relative error in `value` can be in the caller's units.
-    pub(super) fn magnification(&self, value: &Matrix) -> f64 {
+    #[inline(always)]
+    pub(super) fn magnification(&self, value: &MatrixIn<S>) -> f64 {
         let first = self.factors()[0];
         if self.factors().iter().all(|&factor| factor == first) {
             return 1.0;
@@ -97,20 +97,23 @@ impl Scaling {
     }
 
     /// The residual as [`Report::residual`](super::Report::residual) defines it.
-    pub(super) fn residual(&self, residual: &Matrix, value: &Matrix, weight: &Matrix) -> f64 {
+    #[inline(always)]
+    pub(super) fn residual(&self, residual: &MatrixIn<S>, value: &MatrixIn<S>, weight: &MatrixIn<S>) -> f64 {
         ratio(self.shaped_norm(residual), self.shaped_norm(value) + self.shaped_norm(weight)).min(f64::MAX)
     }
 
     /// The norm in the caller's units, over the largest factor squared so that it cannot overflow.
-    fn shaped_norm(&self, form: &Matrix) -> f64 {
+    #[inline(always)]
+    fn shaped_norm(&self, form: &MatrixIn<S>) -> f64 {
         let (mut shaped, most) = (form.clone(), largest(self.factors()));
-        let shares = Matrix::from_fn(1, form.rows(), |_, j| self.factors()[j] / most);
-        shaped.scale_both(shares.row(0), shares.row(0));
+        let shares = MatrixIn::from_fn(1, form.rows(), |_, j| self.factors()[j] / most);
+        shaped.scale_both(&shares, &shares);
         shaped.norm()
     }
 }
 
 /// A quotient of norms, for which 0 / 0 is 0.
+#[inline(always)]
 pub(super) fn ratio(numerator: f64, denominator: f64) -> f64 {
     if numerator == 0.0 { 0.0 } else { numerator / denominator }
 }

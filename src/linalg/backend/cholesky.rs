@@ -2,41 +2,41 @@
 
 use std::ops::Range;
 
-use super::Matrix;
-use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
+use super::lanes::{Kernel, LANES, Lanes, Quad};
 use super::product::{BLAS_FROM, Left, PACK_FROM, Product, Update};
 use super::registers::dispatch_wide;
 use super::strips::Direct;
+use super::{MatrixIn, Pooled, Storage};
 
 /// Rows that share one pass over the finished rows.
 const PANEL: usize = 4 * LANES;
 
 /// The upper triangular factor R.
-pub(crate) struct Cholesky(pub(super) Matrix);
+pub(crate) struct Cholesky<S = Pooled>(pub(super) MatrixIn<S>);
 
-impl Cholesky {
+impl<S: Storage> Cholesky<S> {
     /// The sizes at which the factor pays: only the packed kernel skips its zeros.
     pub(crate) const PAYS: Range<usize> = PACK_FROM..BLAS_FROM;
 
     /// `None` unless the symmetric `matrix` is positive definite to working precision. A factor that
     /// is found is backward stable, however small its pivots.
-    pub(crate) fn new(matrix: &Matrix) -> Option<Self> {
-        dispatch(Factor(matrix.clone()))
+    pub(crate) fn new(matrix: &MatrixIn<S>) -> Option<Self> {
+        S::dispatch(Factor(matrix.clone()))
     }
 
     /// R · right.
-    pub(crate) fn times(&self, right: &Matrix) -> Matrix {
+    pub(crate) fn times(&self, right: &MatrixIn<S>) -> MatrixIn<S> {
         Left { upper: true, ..Left::from(&self.0) }.times(right)
     }
 }
 
-pub(super) struct Factor(pub(super) Matrix);
+pub(super) struct Factor<S>(pub(super) MatrixIn<S>);
 
-impl Kernel for Factor {
-    type Output = Option<Cholesky>;
+impl<S: Storage> Kernel for Factor<S> {
+    type Output = Option<Cholesky<S>>;
 
     #[inline(always)]
-    fn run<L: Lanes>(mut self, lanes: L) -> Option<Cholesky> {
+    fn run<L: Lanes>(mut self, lanes: L) -> Option<Cholesky<S>> {
         let size = self.0.rows();
         for row in (0..size).step_by(LANES) {
             // The first tile of a panel brings the whole panel up to date with all rows above it.
@@ -50,7 +50,7 @@ impl Kernel for Factor {
     }
 }
 
-impl Factor {
+impl<S: Storage> Factor<S> {
     /// Subtracts the share of the finished rows `above..row` from the next `rows` rows.
     #[inline(never)]
     fn eliminate(&mut self, above: usize, row: usize, rows: usize) {

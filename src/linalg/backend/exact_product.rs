@@ -7,28 +7,34 @@
 
 use super::lanes::{Kernel, LANES, Lanes, Quad};
 use super::product::Left;
-use super::{Matrix, Twofold};
+use super::{MatrixIn, Storage, Twofold};
 
 /// Tiles of rows that stay in the second-level cache while the right factor passes.
 const BAND: usize = 16;
 
-pub(super) struct ExactProduct<'a> {
+pub(super) struct ExactProduct<'a, S> {
     pub(super) left: Left<'a>,
-    pub(super) right: &'a Matrix,
+    pub(super) right: &'a MatrixIn<S>,
     /// Whether tiles below the diagonal may be left zero.
     pub(super) upper: bool,
 }
 
-impl Kernel for ExactProduct<'_> {
-    type Output = Twofold;
+impl<S: Storage> Kernel for ExactProduct<'_, S> {
+    type Output = Twofold<S>;
 
     #[inline(always)]
-    fn run<L: Lanes>(self, lanes: L) -> Twofold {
+    fn run<L: Lanes>(self, lanes: L) -> Twofold<S> {
         let Self { left, right, upper } = self;
-
-        assert_eq!(left.depth, right.rows());
+        debug_assert_eq!(left.depth, right.rows());
         let mut result = Twofold::zeros(left.rows, right.columns());
         let (high, low) = (result.high.quads_mut(), result.low.quads_mut());
+        if S::ONE_TILE {
+            let columns = [left.column(0), left.column(1), left.column(2), left.column(3)];
+            for (i, sum) in exact_tile(lanes, &columns, right.quads()).into_iter().enumerate() {
+                (high[i], low[i]) = sum;
+            }
+            return result;
+        }
         let (width, depth, tiles) = (right.width(), left.depth, left.rows.div_ceil(LANES));
         let (left, right) = (left.packed(lanes), right.t().packed(lanes));
         for first in (0..tiles).step_by(BAND) {

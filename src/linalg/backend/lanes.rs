@@ -7,10 +7,13 @@ pub(super) const LANES: usize = 4;
 /// The unit of storage: one aligned vector.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C, align(32))]
-pub(super) struct Quad(pub(super) [f64; LANES]);
+pub(crate) struct Quad(pub(super) [f64; LANES]);
 
 /// An instruction set.
-pub(super) trait Lanes: Copy {
+pub(crate) trait Lanes: Copy {
+    /// # Safety
+    /// The processor must have these instructions.
+    unsafe fn assume_available() -> Self;
     /// Returns `x`, and has it computed before any later load. A loop that needs all sixteen
     /// registers spills, at half its speed, if the compiler moves a load up.
     fn pin(self, x: Quad) -> Quad;
@@ -47,7 +50,7 @@ impl Quad {
 
 /// A computation written once for every instruction set. `run` must be `#[inline(always)]`, as
 /// must all it calls, so that it is compiled with the instructions chosen.
-pub(super) trait Kernel {
+pub(crate) trait Kernel {
     type Output;
     fn run<L: Lanes>(self, lanes: L) -> Self::Output;
 }
@@ -77,6 +80,10 @@ pub(super) fn each(lane: impl Fn(usize) -> f64) -> Quad {
 }
 
 impl Lanes for Portable {
+    #[inline(always)]
+    unsafe fn assume_available() -> Self {
+        Self
+    }
     #[inline(always)]
     fn prefetch<T>(self, _: *const T) {}
     #[inline(always)]
@@ -152,6 +159,11 @@ mod avx2 {
     }
 
     impl Lanes for V3 {
+        #[inline(always)]
+        unsafe fn assume_available() -> Self {
+            // SAFETY: the caller vouches for the instructions.
+            unsafe { Self::new_unchecked() }
+        }
         #[inline(always)]
         fn prefetch<T>(self, address: *const T) {
             self.sse._mm_prefetch::<_MM_HINT_T0>(address.cast());

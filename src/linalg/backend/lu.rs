@@ -2,29 +2,30 @@
 
 use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
 use super::product::{Left, Product, Update};
-use super::{Matrix, int};
+use super::{Matrix, MatrixIn, Pooled, Storage, int};
 
 /// LAPACK factorises from this size on.
 pub(super) const LAPACK_FROM: usize = 64;
 
-pub(crate) struct Lu {
+pub(crate) struct Lu<S = Pooled> {
     /// L below the diagonal, U above it, and the reciprocal pivots on it.
-    factors: Matrix,
+    factors: MatrixIn<S>,
     /// One row: the row swapped in at each step, as a float so that the pool can hold it.
-    swaps: Matrix,
+    swaps: MatrixIn<S>,
     smallest_pivot: f64,
 }
 
-impl Lu {
+impl<S: Storage> Lu<S> {
     /// Factorises a square matrix, unless it is singular or not finite.
-    pub(crate) fn new(matrix: Matrix) -> Option<Self> {
-        let swaps = Matrix::zeros(1, matrix.rows());
+    #[inline(always)]
+    pub(crate) fn new(matrix: MatrixIn<S>) -> Option<Self> {
+        let swaps = MatrixIn::zeros(1, matrix.rows());
         let mut lu = Self { factors: matrix, swaps, smallest_pivot: f64::INFINITY };
         if !lu.factors.norm_squared().is_finite() {
             return None;
         }
-        if lu.factors.rows() < LAPACK_FROM {
-            dispatch(Eliminate(&mut lu));
+        if S::ONE_TILE || lu.factors.rows() < LAPACK_FROM {
+            S::dispatch(Eliminate(&mut lu));
         } else {
             lu.lapack();
         }
@@ -60,20 +61,26 @@ impl Lu {
     }
 
     /// matrix⁻¹ · right.
-    pub(crate) fn solve(&self, mut right: Matrix) -> Matrix {
+    #[inline(always)]
+    pub(crate) fn solve(&self, mut right: MatrixIn<S>) -> MatrixIn<S> {
         for (k, &swap) in self.swaps.row(0).iter().enumerate() {
             right.swap_rows(k, swap as usize);
         }
         let (size, width) = (self.factors.rows(), right.width());
         let factors = Left::from(&self.factors);
-        substitute(factors, size, right.quads_mut(), width, true);
-        substitute(factors, size, right.quads_mut(), width, false);
+        if S::ONE_TILE {
+            S::dispatch(Substitute { factors, right: right.quads_mut(), width, lower: true });
+            S::dispatch(Substitute { factors, right: right.quads_mut(), width, lower: false });
+        } else {
+            substitute(factors, size, right.quads_mut(), width, true);
+            substitute(factors, size, right.quads_mut(), width, false);
+        }
         right
     }
 }
 
-impl Matrix {
-    #[inline]
+impl<S: Storage> MatrixIn<S> {
+    #[inline(always)]
     pub(super) fn swap_rows(&mut self, first: usize, second: usize) {
         if first != second {
             let width = self.width();
@@ -151,9 +158,9 @@ impl Kernel for Substitute<'_> {
 }
 
 /// Gaussian elimination, a row at a time.
-struct Eliminate<'a>(&'a mut Lu);
+struct Eliminate<'a, S>(&'a mut Lu<S>);
 
-impl Kernel for Eliminate<'_> {
+impl<S: Storage> Kernel for Eliminate<'_, S> {
     type Output = ();
 
     #[inline(always)]

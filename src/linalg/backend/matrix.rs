@@ -4,57 +4,62 @@ use std::ops::{AddAssign, Index, IndexMut, Range, SubAssign};
 
 use ndarray::{Array2, ArrayRef2};
 
-use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
-use super::pool;
+use super::lanes::{Kernel, LANES, Lanes, Quad, each};
+use super::pool::Pooled;
+use super::storage::Storage;
 
-/// A row-major matrix in a recycled buffer. Zeros pad both sizes to whole vectors, so that no
-/// kernel has an edge case.
+/// A row-major matrix. Zeros pad both sizes to whole vectors, so that no kernel has an edge case.
 #[derive(Debug)]
-pub(crate) struct Matrix {
-    buffer: pool::Buffer,
+pub(crate) struct MatrixIn<S> {
+    storage: S,
     rows: usize,
     columns: usize,
 }
 
-impl Matrix {
+/// A matrix of any size.
+pub(crate) type Matrix = MatrixIn<Pooled>;
+
+impl<S: Storage> MatrixIn<S> {
     /// The caller must write every entry, padding included.
     #[inline(always)]
     pub(super) fn unfilled(rows: usize, columns: usize) -> Self {
-        let buffer = pool::take(rows.next_multiple_of(LANES) * columns.div_ceil(LANES));
-        Self { buffer, rows, columns }
+        Self { storage: S::take(rows.next_multiple_of(LANES) * columns.div_ceil(LANES)), rows, columns }
     }
 
     #[inline(always)]
     pub(crate) fn zeros(rows: usize, columns: usize) -> Self {
         let mut matrix = Self::unfilled(rows, columns);
-        match matrix.quads_mut() {
-            // One tile is the common case, and not worth a call to memset.
-            [a, b, c, d] => [*a, *b, *c, *d] = [Quad::ZERO; LANES],
-            quads => quads.fill(Quad::ZERO),
-        }
+        matrix.quads_mut().fill(Quad::ZERO);
         matrix
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
         let mut matrix = Self::zeros(rows, columns);
-        for i in 0..rows {
-            for (j, slot) in matrix.row_mut(i).iter_mut().enumerate() {
-                *slot = entry(i, j);
+        let (width, height, quads) = (matrix.width(), matrix.height(), matrix.quads_mut());
+        // Whole vectors are written, since a load after a narrower store stalls.
+        for i in (0..height).filter(|&i| i < rows) {
+            for (j, slot) in quads[i * width..][..width].iter_mut().enumerate() {
+                *slot = each(
+                    #[inline(always)]
+                    |lane| if j * LANES + lane < columns { entry(i, j * LANES + lane) } else { 0.0 },
+                );
             }
         }
         matrix
     }
 
+    #[inline(always)]
     pub(crate) fn identity(size: usize) -> Self {
         let mut matrix = Self::zeros(size, size);
         matrix.add_to_diagonal(1.0);
         matrix
     }
 
+    #[inline(always)]
     pub(crate) fn from_array(array: &ArrayRef2<f64>) -> Self {
         let (rows, columns) = array.dim();
-        let Some(entries) = array.as_slice() else {
+        let Some(entries) = array.as_slice().filter(|_| !S::ONE_TILE) else {
             return Self::from_fn(rows, columns, |i, j| array[(i, j)]);
         };
         let mut matrix = Self::zeros(rows, columns);
@@ -70,74 +75,85 @@ impl Matrix {
         Array2::from_shape_vec((self.rows, self.columns), entries).expect("one entry for each place")
     }
 
-    #[inline]
+    #[inline(always)]
+    pub(crate) fn into_pooled(self) -> Matrix {
+        Matrix { storage: self.storage.into_pooled(), rows: self.rows, columns: self.columns }
+    }
+
+    #[inline(always)]
     pub(crate) fn rows(&self) -> usize {
         self.rows
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn columns(&self) -> usize {
         self.columns
     }
 
     /// The vectors in a row.
-    #[inline]
+    #[inline(always)]
     pub(super) fn width(&self) -> usize {
-        self.columns.div_ceil(LANES)
+        if S::ONE_TILE { 1 } else { self.columns.div_ceil(LANES) }
     }
 
     /// The rows, padding included.
-    #[inline]
+    #[inline(always)]
     pub(super) fn height(&self) -> usize {
-        self.rows.next_multiple_of(LANES)
+        if S::ONE_TILE { LANES } else { self.rows.next_multiple_of(LANES) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn quads(&self) -> &[Quad] {
-        &self.buffer[..self.height() * self.width()]
+        &self.storage.quads()[..self.height() * self.width()]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn quads_mut(&mut self) -> &mut [Quad] {
         let length = self.height() * self.width();
-        &mut self.buffer[..length]
+        &mut self.storage.quads_mut()[..length]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn entries(&self) -> &[f64] {
         bytemuck::cast_slice(self.quads())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn entries_mut(&mut self) -> &mut [f64] {
         bytemuck::cast_slice_mut(self.quads_mut())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn row(&self, i: usize) -> &[f64] {
         &self.entries()[i * self.width() * LANES..][..self.columns]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn row_mut(&mut self, i: usize) -> &mut [f64] {
         let (start, columns) = (i * self.width() * LANES, self.columns);
         &mut self.entries_mut()[start..][..columns]
     }
 
+    #[inline(always)]
     pub(crate) fn add_to_diagonal(&mut self, amount: f64) {
-        for i in 0..self.rows {
-            self[(i, i)] += amount;
+        let (size, width, height, quads) = (self.rows, self.width(), self.height(), self.quads_mut());
+        for i in (0..height).filter(|&i| i < size) {
+            let quad = &mut quads[i * width + i / LANES];
+            *quad = each(|lane| quad.0[lane] + if lane == i % LANES { amount } else { 0.0 });
         }
     }
 
+    #[inline(always)]
     pub(crate) fn scale(&mut self, factor: f64) {
         self.entries_mut().iter_mut().for_each(|x| *x *= factor);
     }
 
-    /// Multiplies entry (i, j) by `by_row[i] · by_column[j]`.
-    pub(crate) fn scale_both(&mut self, by_row: &[f64], by_column: &[f64]) {
-        for (i, outer) in by_row.iter().enumerate() {
-            for (x, inner) in self.row_mut(i).iter_mut().zip(by_column) {
+    /// Multiplies entry (i, j) by entry i of `by_row` and entry j of `by_column`, which are single rows.
+    #[inline(always)]
+    pub(crate) fn scale_both(&mut self, by_row: &Self, by_column: &Self) {
+        let length = self.width() * LANES;
+        for (row, outer) in self.entries_mut().chunks_exact_mut(length).zip(by_row.entries()) {
+            for (x, inner) in row.iter_mut().zip(by_column.entries()) {
                 *x *= outer * inner;
             }
         }
@@ -148,6 +164,7 @@ impl Matrix {
     }
 
     /// Replaces a square matrix by its symmetric part.
+    #[inline(always)]
     pub(crate) fn symmetrize(&mut self) {
         *self += &self.transposed();
         self.scale(0.5);
@@ -173,18 +190,24 @@ impl Matrix {
     }
 
     /// The squared Frobenius norm. It is NaN or infinite if any entry is.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn norm_squared(&self) -> f64 {
-        dispatch(SumOfSquares(self.quads()))
+        S::dispatch(SumOfSquares(self.quads()))
     }
 
     /// The Frobenius norm, safe from overflow and underflow of the squares.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn norm(&self) -> f64 {
         let squared = self.norm_squared();
         if squared > 1e-280 && squared < 1e280 {
             return squared.sqrt();
         }
+        // A copy, so that a tile can stay in registers on the usual path.
+        self.clone().scaled_norm()
+    }
+
+    #[cold]
+    fn scaled_norm(self) -> f64 {
         super::dense::norm(self.entries())
     }
 }
@@ -206,7 +229,7 @@ impl Kernel for SumOfSquares<'_> {
     }
 }
 
-impl Clone for Matrix {
+impl<S: Storage> Clone for MatrixIn<S> {
     #[inline(always)]
     fn clone(&self) -> Self {
         let mut copy = Self::unfilled(self.rows, self.columns);
@@ -215,40 +238,33 @@ impl Clone for Matrix {
     }
 }
 
-impl Drop for Matrix {
-    #[inline]
-    fn drop(&mut self) {
-        pool::give(std::mem::take(&mut self.buffer));
-    }
-}
-
-impl Index<(usize, usize)> for Matrix {
+impl<S: Storage> Index<(usize, usize)> for MatrixIn<S> {
     type Output = f64;
 
-    #[inline]
+    #[inline(always)]
     fn index(&self, (i, j): (usize, usize)) -> &f64 {
-        &self.buffer[i * self.width() + j / LANES].0[j % LANES]
+        &self.storage.quads()[i * self.width() + j / LANES].0[j % LANES]
     }
 }
 
-impl IndexMut<(usize, usize)> for Matrix {
-    #[inline]
+impl<S: Storage> IndexMut<(usize, usize)> for MatrixIn<S> {
+    #[inline(always)]
     fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
         let width = self.width();
-        &mut self.buffer[i * width + j / LANES].0[j % LANES]
+        &mut self.storage.quads_mut()[i * width + j / LANES].0[j % LANES]
     }
 }
 
-impl AddAssign<&Matrix> for Matrix {
-    #[inline]
-    fn add_assign(&mut self, other: &Matrix) {
+impl<S: Storage> AddAssign<&Self> for MatrixIn<S> {
+    #[inline(always)]
+    fn add_assign(&mut self, other: &Self) {
         self.entries_mut().iter_mut().zip(other.entries()).for_each(|(x, y)| *x += y);
     }
 }
 
-impl SubAssign<&Matrix> for Matrix {
-    #[inline]
-    fn sub_assign(&mut self, other: &Matrix) {
+impl<S: Storage> SubAssign<&Self> for MatrixIn<S> {
+    #[inline(always)]
+    fn sub_assign(&mut self, other: &Self) {
         self.entries_mut().iter_mut().zip(other.entries()).for_each(|(x, y)| *x -= y);
     }
 }

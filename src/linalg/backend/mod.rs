@@ -1,6 +1,6 @@
 //! Every BLAS and LAPACK call, every vector kernel, and all `unsafe`.
 //!
-//! The solvers' inner loops run on [`Matrix`]. Everything else uses ndarray, with the
+//! The solvers' inner loops run on [`MatrixIn`]. Everything else uses ndarray, with the
 //! factorisations of [`dense`] and [`schur`].
 
 #![allow(unsafe_code)]
@@ -20,6 +20,7 @@ mod registers;
 mod samples;
 pub(crate) mod schur;
 mod staircase;
+mod storage;
 mod strips;
 mod tile;
 mod transpose;
@@ -31,11 +32,12 @@ mod tests;
 pub(crate) use cholesky::Cholesky;
 pub(crate) use columns::{Columns, Vector};
 pub(crate) use lu::Lu;
-pub(crate) use matrix::Matrix;
+pub(crate) use matrix::{Matrix, MatrixIn};
 pub(crate) use pages::large_zeros;
-pub(crate) use pool::Pool;
+pub(crate) use pool::{Pool, Pooled};
 pub(crate) use samples::Rows;
 pub(crate) use staircase::Staircase;
+pub(crate) use storage::{Job, Storage, in_best_storage};
 pub(crate) use twofold::Twofold;
 
 // Makes rustc link the library even where ndarray-linalg's own references are optimised away.

@@ -4,9 +4,10 @@ use std::cell::RefCell;
 
 use bytemuck::zeroed_slice_box;
 
-use super::lanes::{LANES, Quad};
+use super::lanes::{Kernel, LANES, Quad, dispatch};
+use super::storage::Storage;
 
-pub(super) type Buffer = Box<[Quad]>;
+type Buffer = Box<[Quad]>;
 
 /// The memory that a thread keeps between solves, in vectors: 64 MiB.
 const RETAINED: usize = (64 << 20) / size_of::<Quad>();
@@ -49,28 +50,53 @@ impl Pool {
     }
 }
 
-/// A buffer of at least `quads` vectors, with arbitrary contents.
-#[inline(always)]
-pub(super) fn take(quads: usize) -> Buffer {
-    match CURRENT.try_with(|pool| pool.borrow_mut().pop()) {
-        Ok(Some(buffer)) if buffer.len() >= quads => buffer,
-        _ => fresh(quads),
+/// A buffer from the thread's pool, which returns there.
+#[derive(Debug)]
+pub(crate) struct Pooled(Buffer);
+
+impl Storage for Pooled {
+    const ONE_TILE: bool = false;
+
+    #[inline(always)]
+    fn take(quads: usize) -> Self {
+        match CURRENT.try_with(|pool| pool.borrow_mut().pop()) {
+            Ok(Some(buffer)) if buffer.len() >= quads => Self(buffer),
+            _ => fresh(quads),
+        }
+    }
+    #[inline(always)]
+    fn quads(&self) -> &[Quad] {
+        &self.0
+    }
+    #[inline(always)]
+    fn quads_mut(&mut self) -> &mut [Quad] {
+        &mut self.0
+    }
+    #[inline(always)]
+    fn into_pooled(self) -> Self {
+        self
+    }
+    #[inline(always)]
+    fn dispatch<K: Kernel>(kernel: K) -> K::Output {
+        dispatch(kernel)
     }
 }
 
 #[cold]
-fn fresh(quads: usize) -> Buffer {
-    zeroed_slice_box(quads)
+fn fresh(quads: usize) -> Pooled {
+    Pooled(zeroed_slice_box(quads))
 }
 
-#[inline(always)]
-pub(super) fn give(buffer: Buffer) {
-    // While the thread shuts down there is no pool, and the buffer is just freed.
-    let _ = CURRENT.try_with(|pool| {
-        let mut pool = pool.borrow_mut();
-        if let Some(room) = pool.room.checked_sub(buffer.len()) {
-            pool.room = room;
-            pool.free.push(buffer);
-        }
-    });
+impl Drop for Pooled {
+    #[inline]
+    fn drop(&mut self) {
+        // While the thread shuts down there is no pool, and the buffer is just freed.
+        let _ = CURRENT.try_with(|pool| {
+            let mut pool = pool.borrow_mut();
+            if let Some(room) = pool.room.checked_sub(self.0.len()) {
+                pool.room = room;
+                pool.free.push(std::mem::take(&mut self.0));
+            }
+        });
+    }
 }

@@ -2,10 +2,11 @@
 
 use cblas_sys::{CBLAS_LAYOUT, CBLAS_TRANSPOSE, cblas_dgemm};
 
-use super::lanes::{LANES, Quad, dispatch};
+use super::lanes::{LANES, Quad, dispatch, each};
 use super::registers::dispatch_wide;
 use super::strips::{Direct, Packed};
-use super::{Matrix, int};
+use super::tile::SingleTile;
+use super::{MatrixIn, Storage, int};
 
 /// BLAS takes over when every size of a product reaches this.
 pub(super) const BLAS_FROM: usize = 512;
@@ -24,9 +25,9 @@ pub(crate) struct Left<'a> {
     pub(super) upper: bool,
 }
 
-impl<'a> From<&'a Matrix> for Left<'a> {
-    #[inline]
-    fn from(matrix: &'a Matrix) -> Self {
+impl<'a, S: Storage> From<&'a MatrixIn<S>> for Left<'a> {
+    #[inline(always)]
+    fn from(matrix: &'a MatrixIn<S>) -> Self {
         let (rows, depth) = (matrix.rows(), matrix.columns());
         Self {
             entries: matrix.entries(),
@@ -47,6 +48,12 @@ impl Left<'_> {
         Self { entries, rows, depth, upper: false, ..self }
     }
 
+    /// Column `k` of the first tile of rows.
+    #[inline(always)]
+    pub(super) fn column(self, k: usize) -> Quad {
+        each(|i| self.entries[i * self.row_step + k * self.depth_step])
+    }
+
     /// Panics unless whole tiles of rows can be read, which the kernels rely on.
     #[inline(always)]
     pub(super) fn assert_in_bounds(&self) {
@@ -56,10 +63,10 @@ impl Left<'_> {
     }
 
     /// self · right.
-    #[inline]
-    pub(crate) fn times(self, right: &Matrix) -> Matrix {
-        let mut result = Matrix::unfilled(self.rows, right.columns());
-        Product::new(self, right, &mut result, Update::Set, false).compute();
+    #[inline(always)]
+    pub(crate) fn times<S: Storage>(self, right: &MatrixIn<S>) -> MatrixIn<S> {
+        let mut result = MatrixIn::unfilled(self.rows, right.columns());
+        result.update(self, right, Update::Set, false);
         result
     }
 }
@@ -72,9 +79,9 @@ pub(super) enum Update {
     Subtract,
 }
 
-impl Matrix {
+impl<S: Storage> MatrixIn<S> {
     /// The transpose, as a left factor.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn t(&self) -> Left<'_> {
         let (rows, depth) = (self.columns(), self.rows());
         Left {
@@ -87,26 +94,33 @@ impl Matrix {
         }
     }
 
-    #[inline]
-    pub(crate) fn times(&self, right: &Matrix) -> Matrix {
+    #[inline(always)]
+    pub(crate) fn times(&self, right: &Self) -> Self {
         Left::from(self).times(right)
     }
 
-    #[inline]
-    pub(crate) fn add_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Matrix) {
-        Product::new(left.into(), right, self, Update::Add, false).compute();
+    #[inline(always)]
+    pub(crate) fn add_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Self) {
+        self.update(left.into(), right, Update::Add, false);
     }
 
-    #[inline]
-    pub(crate) fn subtract_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Matrix) {
-        Product::new(left.into(), right, self, Update::Subtract, false).compute();
+    #[inline(always)]
+    pub(crate) fn subtract_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Self) {
+        self.update(left.into(), right, Update::Subtract, false);
     }
 
     /// Adds a product where the sum is known to be symmetric, computing one triangle.
-    #[inline]
-    pub(crate) fn add_symmetric_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Matrix) {
-        Product::new(left.into(), right, self, Update::Add, true).compute();
+    #[inline(always)]
+    pub(crate) fn add_symmetric_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Self) {
+        self.update(left.into(), right, Update::Add, true);
         self.mirror_upper();
+    }
+
+    /// With `upper`, tiles below the diagonal may be left out.
+    #[inline(always)]
+    pub(super) fn update(&mut self, left: Left<'_>, right: &Self, update: Update, upper: bool) {
+        let product = Product::new(left, right, self, update, upper);
+        if S::ONE_TILE { S::dispatch(SingleTile(product)) } else { product.compute() }
     }
 }
 
@@ -124,11 +138,11 @@ pub(super) struct Product<'a> {
 }
 
 impl<'a> Product<'a> {
-    #[inline]
-    pub(super) fn new(
+    #[inline(always)]
+    pub(super) fn new<S: Storage>(
         left: Left<'a>,
-        right: &'a Matrix,
-        target: &'a mut Matrix,
+        right: &'a MatrixIn<S>,
+        target: &'a mut MatrixIn<S>,
         update: Update,
         upper: bool,
     ) -> Self {

@@ -10,15 +10,25 @@ use super::lanes::{dispatch, portable};
 use super::product::{BLAS_FROM, Left, PACK_FROM, Product, Update};
 use super::registers::dispatch_wide;
 use super::staircase::{self, AcrossFeatures, AlongSamples};
+use super::storage::InOneTile;
 use super::strips::{Direct, Packed};
 use super::transpose::{Mirror, Transpose};
-use super::{Cholesky, Columns, Lu, Matrix, Rows, Staircase, Twofold, Vector, lu};
+use super::{
+    Cholesky, Columns, Job, Lu, Matrix, MatrixIn, Pooled, Rows, Staircase, Storage, Twofold, Vector,
+    in_best_storage, lu,
+};
 
 /// Small integers, so that every order of summation gives exactly the same result.
 fn integers(rows: usize, columns: usize, seed: usize) -> Array2<f64> {
     Array2::from_shape_fn((rows, columns), |(i, j)| {
         ((i * 131 + j * 71 + i * j * 7 + seed * 29) % 23) as f64 - 11.0
     })
+}
+
+/// A regular matrix whose large entries lie off the diagonal.
+fn needs_pivoting(size: usize) -> Array2<f64> {
+    integers(size, size, 8)
+        + Array2::from_shape_fn((size, size), |(i, j)| f64::from((i + 1) % size == j) * 2000.0)
 }
 
 fn plain_product(a: &Array2<f64>, b: &Array2<f64>) -> Array2<f64> {
@@ -135,10 +145,7 @@ fn exact_products_match_integer_arithmetic() {
 #[test]
 fn lu_recovers_a_known_solution() {
     for size in [1, 2, 4, 5, 9, 31, lu::LAPACK_FROM - 1, lu::LAPACK_FROM, 150] {
-        // The large entries lie off the diagonal, so pivoting is needed.
-        let a = integers(size, size, 8)
-            + Array2::from_shape_fn((size, size), |(i, j)| f64::from((i + 1) % size == j) * 2000.0);
-        let x = integers(size, 7, 9);
+        let (a, x) = (needs_pivoting(size), integers(size, 7, 9));
         let found = Lu::new(Matrix::from_array(&a))
             .expect("regular")
             .solve(Matrix::from_array(&plain_product(&a, &x)));
@@ -244,5 +251,58 @@ fn columns_multiply_a_vector_in_parts() {
         Columns::new(&a.columns().into_iter().collect::<Vec<_>>())
             .times([x.slice(s![..2, 0]), x.slice(s![2.., 0])], &mut product);
         assert_eq!(product.entries(), plain_product(&a, &x).column(0).to_vec());
+    }
+}
+
+/// Every operation that has a case of its own for one tile, on a matrix of these rows and columns.
+#[derive(Clone, Copy)]
+struct EveryOperation(usize, usize);
+
+impl Job for EveryOperation {
+    type Output = ();
+
+    fn size(&self) -> usize {
+        self.0.max(self.1)
+    }
+
+    fn run<S: Storage>(self) {
+        let Self(rows, columns) = self;
+        let load = |array: &Array2<f64>| MatrixIn::<S>::from_array(array);
+        let check = |found: MatrixIn<S>, expected: &Array2<f64>| assert_same(&found.into_pooled(), expected);
+        let (a, x) = (integers(rows, columns, 15), integers(columns, rows, 16));
+        let (flipped, product) = (a.t().to_owned(), plain_product(&a, &x));
+        check(load(&a).transposed(), &flipped);
+        check(load(&a).times(&load(&x)), &product);
+        check(load(&flipped).t().times(&load(&x)), &product);
+        let mut sum = MatrixIn::<S>::identity(rows);
+        sum.add_symmetric_product(&load(&a), &load(&flipped));
+        sum.subtract_product(&load(&a), &load(&x));
+        check(sum, &(Array2::<f64>::eye(rows) + plain_product(&a, &flipped) - &product));
+        assert_eq!(load(&a).norm_squared(), a.pow2().sum());
+
+        // Products of 45-bit integers need 90 bits.
+        let (large, other) = (&a * 3_000_000_000_017.0 + 1.0, &x * 3_000_000_000_019.0 - 1.0);
+        let found = Twofold::product(&load(&large), &load(&other));
+        for (i, j) in ndarray::indices((rows, rows)) {
+            let exact: i128 = (0..columns).map(|k| large[(i, k)] as i128 * other[(k, j)] as i128).sum();
+            assert_eq!(found.high[(i, j)] as i128 + found.low[(i, j)] as i128, exact);
+        }
+
+        let square = needs_pivoting(rows);
+        let found = Lu::new(load(&square)).expect("regular").solve(load(&plain_product(&square, &a)));
+        assert_abs_diff_eq!(found.to_array(), a, epsilon = 1e-13);
+        assert!(Lu::new(MatrixIn::<S>::zeros(rows, rows)).is_none());
+    }
+}
+
+#[test]
+fn every_storage_agrees_with_the_plain_operations() {
+    for (rows, columns) in ndarray::indices((5, 5)) {
+        let job = EveryOperation(rows + 1, columns + 1);
+        job.run::<Pooled>();
+        in_best_storage(job);
+        if job.size() <= 4 {
+            portable(InOneTile(job));
+        }
     }
 }

@@ -1,20 +1,20 @@
 //! Transposition, a tile of four rows and columns at a time.
 
-use super::Matrix;
-use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
+use super::lanes::{Kernel, LANES, Lanes, Quad};
+use super::{MatrixIn, Storage};
 
-impl Matrix {
-    #[inline]
+impl<S: Storage> MatrixIn<S> {
+    #[inline(always)]
     pub(crate) fn transposed(&self) -> Self {
         let mut result = Self::unfilled(self.columns(), self.rows());
-        dispatch(Transpose(self, &mut result));
+        S::dispatch(Transpose(self, &mut result));
         result
     }
 
     /// Copies the upper triangle of a square matrix onto the lower.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn mirror_upper(&mut self) {
-        dispatch(Mirror(self));
+        S::dispatch(Mirror(self));
     }
 }
 
@@ -30,9 +30,9 @@ fn write_tile(quads: &mut [Quad], width: usize, i: usize, j: usize, rows: [Quad;
     [tile[0], tile[width], tile[2 * width], tile[3 * width]] = rows;
 }
 
-pub(super) struct Transpose<'a>(pub(super) &'a Matrix, pub(super) &'a mut Matrix);
+pub(super) struct Transpose<'a, S>(pub(super) &'a MatrixIn<S>, pub(super) &'a mut MatrixIn<S>);
 
-impl Kernel for Transpose<'_> {
+impl<S: Storage> Kernel for Transpose<'_, S> {
     type Output = ();
 
     #[inline(always)]
@@ -47,9 +47,9 @@ impl Kernel for Transpose<'_> {
     }
 }
 
-pub(super) struct Mirror<'a>(pub(super) &'a mut Matrix);
+pub(super) struct Mirror<'a, S>(pub(super) &'a mut MatrixIn<S>);
 
-impl Kernel for Mirror<'_> {
+impl<S: Storage> Kernel for Mirror<'_, S> {
     type Output = ();
 
     #[inline(always)]

@@ -1,40 +1,44 @@
 //! Matrices in twice the working precision, for residuals that suffer no cancellation.
 
-use super::Matrix;
 use super::double::Double;
 use super::exact_product::{ExactProduct, two_sum};
-use super::lanes::{Kernel, Lanes, Quad, dispatch};
-use super::product::{Left, Product, Update};
+use super::lanes::{Kernel, Lanes, Quad};
+use super::product::{Left, Update};
+use super::{MatrixIn, Pooled, Storage};
 
 /// The unevaluated sum `high + low`, good to about 32 digits.
-#[derive(Clone)]
-pub(crate) struct Twofold {
-    pub(crate) high: Matrix,
-    pub(crate) low: Matrix,
+pub(crate) struct Twofold<S = Pooled> {
+    pub(crate) high: MatrixIn<S>,
+    pub(crate) low: MatrixIn<S>,
 }
 
-impl From<Matrix> for Twofold {
-    fn from(high: Matrix) -> Self {
-        Self { low: Matrix::zeros(high.rows(), high.columns()), high }
+impl<S: Storage> From<MatrixIn<S>> for Twofold<S> {
+    #[inline(always)]
+    fn from(high: MatrixIn<S>) -> Self {
+        Self { low: MatrixIn::zeros(high.rows(), high.columns()), high }
     }
 }
 
-impl Twofold {
+impl<S: Storage> Twofold<S> {
+    #[inline(always)]
     pub(crate) fn zeros(rows: usize, columns: usize) -> Self {
-        Matrix::zeros(rows, columns).into()
+        MatrixIn::zeros(rows, columns).into()
     }
 
     /// Whether products with the low part are needed. It is often zero.
+    #[inline(always)]
     pub(crate) fn has_low(&self) -> bool {
-        self.low.entries().iter().any(|&x| x != 0.0)
+        self.low.quads().iter().any(|quad| quad.0.iter().fold(false, |any, &x| any | (x != 0.0)))
     }
 
     /// left · right, for factors in working precision.
-    pub(super) fn product<'a>(left: impl Into<Left<'a>>, right: &Matrix) -> Self {
-        dispatch(ExactProduct { left: left.into(), right, upper: false })
+    #[inline(always)]
+    pub(super) fn product<'a>(left: impl Into<Left<'a>>, right: &MatrixIn<S>) -> Self {
+        S::dispatch(ExactProduct { left: left.into(), right, upper: false })
     }
 
     /// left · self.
+    #[inline(always)]
     pub(crate) fn left_times<'a>(&self, left: impl Into<Left<'a>>) -> Self {
         let left = left.into();
         let mut result = Self::product(left, &self.high);
@@ -45,13 +49,15 @@ impl Twofold {
     }
 
     /// The upper triangle of left · self. The rest is arbitrary.
+    #[inline(always)]
     pub(crate) fn upper_left_times(&self, left: Left<'_>) -> Self {
-        let mut result = dispatch(ExactProduct { left, right: &self.high, upper: true });
-        Product::new(left, &self.low, &mut result.low, Update::Add, true).compute();
+        let mut result = S::dispatch(ExactProduct { left, right: &self.high, upper: true });
+        result.low.update(left, &self.low, Update::Add, true);
         result
     }
 
     /// self · right.
+    #[inline(always)]
     pub(crate) fn times(&self, right: &Self) -> Self {
         let mut result = right.left_times(&self.high);
         if self.has_low() {
@@ -61,11 +67,13 @@ impl Twofold {
     }
 
     /// Adds `sign · term`, for a sign of ±1. Afterwards `high` is the rounded sum.
-    pub(crate) fn add_matrix(&mut self, sign: f64, term: &Matrix) {
-        dispatch(Accumulate { sum: self, sign, term });
+    #[inline(always)]
+    pub(crate) fn add_matrix(&mut self, sign: f64, term: &MatrixIn<S>) {
+        S::dispatch(Accumulate { sum: self, sign, term });
     }
 
     /// Adds `sign · term`, for a sign of ±1. Afterwards `high` is the rounded sum.
+    #[inline(always)]
     pub(crate) fn add(&mut self, sign: f64, term: &Self) {
         if sign > 0.0 {
             self.low += &term.low;
@@ -77,10 +85,10 @@ impl Twofold {
 
     /// Makes `high` the rounded sum.
     pub(crate) fn normalize(&mut self) {
-        self.add_matrix(1.0, &Matrix::zeros(self.high.rows(), self.high.columns()));
+        self.add_matrix(1.0, &MatrixIn::zeros(self.high.rows(), self.high.columns()));
     }
 
-    pub(crate) fn rounded(mut self) -> Matrix {
+    pub(crate) fn rounded(mut self) -> MatrixIn<S> {
         self.high += &self.low;
         self.high
     }
@@ -139,13 +147,13 @@ impl Twofold {
     }
 }
 
-struct Accumulate<'a> {
-    sum: &'a mut Twofold,
+struct Accumulate<'a, S> {
+    sum: &'a mut Twofold<S>,
     sign: f64,
-    term: &'a Matrix,
+    term: &'a MatrixIn<S>,
 }
 
-impl Kernel for Accumulate<'_> {
+impl<S: Storage> Kernel for Accumulate<'_, S> {
     type Output = ();
 
     #[inline(always)]

@@ -8,7 +8,7 @@ use super::refine::{
 };
 use super::smith::{Smith, Tail, correction_tail};
 use crate::error::{Error, Result, Rounded};
-use crate::linalg::backend::{Matrix, Twofold};
+use crate::linalg::backend::{Job, Matrix, MatrixIn, Pooled, Storage, Twofold, in_best_storage};
 use crate::linalg::scaling::{Scaling, ratio};
 use crate::linalg::{Method, Report};
 
@@ -17,33 +17,74 @@ const GOOD_AS_IT_IS: f64 = 5e-15;
 /// The predicted error up to which a corrected solution is returned.
 pub(crate) const GOOD_AFTER_CORRECTION: f64 = 1e-15;
 
-pub(super) struct Equation {
-    a: Matrix,
-    q: Matrix,
-    pub(super) scaling: Scaling,
+/// A checked equation in the caller's units.
+#[derive(Clone, Copy)]
+pub(super) struct Request<'a> {
+    pub(super) a: &'a ArrayRef2<f64>,
+    pub(super) q: &'a ArrayRef2<f64>,
+    /// Whether the report needs its residual, which costs two more products.
+    pub(super) with_residual: bool,
 }
 
-impl Equation {
-    pub(super) fn new(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Self {
-        let mut a = Matrix::from_array(a);
+impl Request<'_> {
+    /// The solution in the caller's units, where it may have overflowed.
+    pub(super) fn solve(self, only_if_stable: bool) -> Result<(Matrix, Report)> {
+        if let Some(solved) = in_best_storage(self) {
+            return Ok(solved);
+        }
+        let equation = Equation::new(self.a, self.q);
+        Ok(equation.restore(equation.by_schur(only_if_stable)?, self.with_residual))
+    }
+}
+
+/// The fast path.
+impl Job for Request<'_> {
+    type Output = Option<(Matrix, Report)>;
+
+    fn size(&self) -> usize {
+        self.a.nrows()
+    }
+
+    #[inline(always)]
+    fn run<S: Storage>(self) -> Self::Output {
+        let equation = Equation::<S>::new(self.a, self.q);
+        Some(equation.restore(equation.by_smith()?, self.with_residual))
+    }
+}
+
+struct Equation<S> {
+    a: MatrixIn<S>,
+    q: MatrixIn<S>,
+    scaling: Scaling<S>,
+}
+
+impl<S: Storage> Equation<S> {
+    #[inline(always)]
+    fn new(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Self {
+        let mut a = MatrixIn::from_array(a);
         let scaling = Scaling::by_cost(&a, q);
-        a.scale_both(scaling.factors(), scaling.reciprocals());
+        a.scale_both(&scaling.factors, &scaling.reciprocals);
         Self { a, q: scaling.weight(q), scaling }
     }
 
-    /// The solution in scaled units.
-    pub(super) fn solve(&self, only_if_stable: bool) -> Result<(Matrix, Report)> {
-        self.by_smith().map_or_else(|| self.by_schur(only_if_stable), Ok)
+    /// A solution back in the caller's units.
+    #[inline(always)]
+    fn restore(&self, (p, mut report): (MatrixIn<S>, Report), with_residual: bool) -> (Matrix, Report) {
+        if with_residual {
+            report.residual = self.scaling.residual(&self.residual(&p), &p, &self.q);
+        }
+        (self.scaling.restore(&p).into_pooled(), report)
     }
 
-    fn residual(&self, p: &Matrix) -> Matrix {
+    #[inline(always)]
+    fn residual(&self, p: &MatrixIn<S>) -> MatrixIn<S> {
         let mut residual = self.q.clone();
         residual -= p;
         residual.add_symmetric_product(self.a.t(), &p.times(&self.a));
         residual
     }
 
-    fn residual_times(&self, p: &Matrix, vectors: &Matrix) -> Matrix {
+    fn residual_times(&self, p: &MatrixIn<S>, vectors: &MatrixIn<S>) -> MatrixIn<S> {
         if 2 * vectors.columns() >= p.rows() {
             return self.residual(p).times(vectors);
         }
@@ -55,18 +96,15 @@ impl Equation {
         product
     }
 
-    pub(super) fn relative_residual(&self, p: &Matrix) -> f64 {
-        self.scaling.residual(&self.residual(p), p, &self.q)
-    }
-
-    fn by_smith(&self) -> Option<(Matrix, Report)> {
+    #[inline(always)]
+    fn by_smith(&self) -> Option<(MatrixIn<S>, Report)> {
         let mut smith = Smith::new(self.a.clone());
         let (mut p, _) = smith.solve(self.q.clone(), Tail::Predicted(5e-16))?;
         let per_unit = self.scaling.magnification(&p) / p.norm();
-        let relative = |matrix: &Matrix| {
-            if matrix.norm() == 0.0 { 0.0 } else { matrix.norm() * per_unit }
-        };
-        if let Some((levels, share)) = smith.sketch_levels() {
+        let relative = |norm: f64| if norm == 0.0 { 0.0 } else { norm * per_unit };
+        if !S::ONE_TILE
+            && let Some((levels, share)) = smith.sketch_levels()
+        {
             // The error solves the equation for the residual. Its product with a random vector has
             // about its Frobenius norm, and the last term covers a residual that rounds to zero.
             let sketch = smith.sketch(
@@ -74,7 +112,7 @@ impl Equation {
                 &|vectors| self.residual_times(&p, vectors),
                 &generic_matrix(p.rows(), 2),
             );
-            let error = relative(&sketch) / (share * 2_f64.sqrt()) + 2.0 * f64::EPSILON;
+            let error = relative(sketch.norm()) / (share * 2_f64.sqrt()) + 2.0 * f64::EPSILON;
 
             if error <= GOOD_AS_IT_IS {
                 return Some((p, Report::new(Method::Smith, 0, 2.0 * error)));
@@ -83,17 +121,19 @@ impl Equation {
         let a = Twofold::from(self.a.clone());
         for step in 1..=4 {
             let residual = exact_residual(&a, &p.clone().into(), &self.q);
-            let tail = correction_tail(relative(&residual) * smith.amplification().sqrt());
+            let tail = correction_tail(relative(residual.norm()) * smith.amplification().sqrt());
             let (correction, inaccuracy) = smith.solve(residual, tail)?;
             p += &correction;
-            let error = inaccuracy * relative(&correction);
+            let error = inaccuracy * relative(correction.norm());
             if error <= GOOD_AFTER_CORRECTION && ratio(correction.norm(), p.norm()) <= 1e-3 {
                 return Some((p, Report::new(Method::Smith, step, error)));
             }
         }
         None
     }
+}
 
+impl Equation<Pooled> {
     fn by_schur(&self, only_if_stable: bool) -> Result<(Matrix, Report)> {
         let a = Twofold::from(self.a.clone());
         let mut failure = Error::IllConditioned { problem: "the Lyapunov equation" };

@@ -7,8 +7,7 @@ pub(super) mod smith;
 
 use ndarray::{Array2, ArrayRef2};
 
-use self::equation::Equation;
-use super::backend::Matrix;
+use self::equation::Request;
 use super::{Report, check};
 use crate::error::Result;
 
@@ -34,8 +33,7 @@ use crate::error::Result;
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
 pub fn solve_lyapunov(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Array2<f64>> {
-    let equation = checked(a, q)?;
-    restore(&equation, &equation.solve(false)?.0)
+    Ok(solve(Request { a, q, with_residual: false }, false)?.value)
 }
 
 /// Solves AᵀPA − P + Q = 0 as [`solve_lyapunov`] does, and reports on the answer.
@@ -45,25 +43,18 @@ pub fn solve_lyapunov(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Array2<f
 /// # Errors
 /// As for [`solve_lyapunov`].
 pub fn solve_lyapunov_with_report(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<LyapunovSolution> {
-    let equation = checked(a, q)?;
-    let (p, report) = equation.solve(false)?;
-    let report = Report { residual: equation.relative_residual(&p), ..report };
-    Ok(LyapunovSolution { value: restore(&equation, &p)?, report })
+    solve(Request { a, q, with_residual: true }, false)
 }
 
 /// As [`solve_lyapunov`], but an A that is not stable gives [`NotStable`](crate::Error::NotStable).
 pub(crate) fn solve_stable(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Array2<f64>> {
-    let equation = checked(a, q)?;
-    restore(&equation, &equation.solve(true)?.0)
+    Ok(solve(Request { a, q, with_residual: false }, true)?.value)
 }
 
-fn checked(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Equation> {
-    check::symmetric("Q", q, check::square("A", a)?)?;
-    Ok(Equation::new(a, q))
-}
-
-fn restore(equation: &Equation, p: &Matrix) -> Result<Array2<f64>> {
-    check::result("the solution P", equation.scaling.restore(p).to_array())
+fn solve(request: Request<'_>, only_if_stable: bool) -> Result<LyapunovSolution> {
+    check::symmetric("Q", request.q, check::square("A", request.a)?)?;
+    let (p, report) = request.solve(only_if_stable)?;
+    Ok(LyapunovSolution { value: check::result("the solution P", p.to_array())?, report })
 }
 
 /// The solution of a Lyapunov equation, with its report.

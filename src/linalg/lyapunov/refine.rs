@@ -1,7 +1,7 @@
 //! Iterative refinement with residuals in twice the working precision.
 
 use super::bartels_stewart::BartelsStewart;
-use crate::linalg::backend::{Matrix, Twofold};
+use crate::linalg::backend::{Matrix, MatrixIn, Storage, Twofold};
 use crate::linalg::scaling::ratio;
 
 /// Products of eigenvalues, and moduli, that are this near to one count as one: a few roundings of
@@ -9,7 +9,8 @@ use crate::linalg::scaling::ratio;
 pub(crate) const MARGIN: f64 = 1e-14;
 
 /// AᵀPA − P + Q, correctly rounded but for the last few bits.
-pub(super) fn exact_residual(a: &Twofold, p: &Twofold, q: &Matrix) -> Matrix {
+#[inline(always)]
+pub(super) fn exact_residual<S: Storage>(a: &Twofold<S>, p: &Twofold<S>, q: &MatrixIn<S>) -> MatrixIn<S> {
     let p_times_a = p.times(a);
     let mut sum = p_times_a.upper_left_times(a.high.t());
     if a.has_low() {
@@ -75,7 +76,7 @@ pub(crate) fn data_error(
     closed_loop: &Matrix,
     p: &Matrix,
 ) -> Matrix {
-    let (size, generic) = (a.rows(), generic_matrix(a.rows(), a.rows()));
+    let (size, generic): (_, Matrix) = (a.rows(), generic_matrix(a.rows(), a.rows()));
     let moved = |data: &Matrix| {
         Matrix::from_fn(size, size, |i, j| data[(i, j)] * generic[(i, j)] * f64::EPSILON / 2.0)
     };
@@ -118,10 +119,10 @@ pub(crate) fn is_well_posed(schur: &BartelsStewart, a: &Twofold) -> bool {
 }
 
 /// Fixed entries with no structure, of mean zero and variance one.
-pub(super) fn generic_matrix(rows: usize, columns: usize) -> Matrix {
+pub(super) fn generic_matrix<S: Storage>(rows: usize, columns: usize) -> MatrixIn<S> {
     use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
-    let (mut generator, mut matrix) = (Xoshiro256PlusPlus::seed_from_u64(0), Matrix::zeros(rows, columns));
+    let (mut generator, mut matrix) = (Xoshiro256PlusPlus::seed_from_u64(0), MatrixIn::zeros(rows, columns));
     for i in 0..rows {
         matrix.row_mut(i).fill_with(|| (generator.random::<f64>() - 0.5) * 12_f64.sqrt());
     }

@@ -1,6 +1,6 @@
 //! Squared Smith iteration: X = Σ (Aᵏ)ᵀ C Aᵏ, doubling the number of terms at each level.
 
-use crate::linalg::backend::{Cholesky, Matrix};
+use crate::linalg::backend::{Cholesky, MatrixIn, Storage};
 
 /// Up to 2²⁴ terms. A slower mode is too near the unit circle for its powers to prove stability.
 pub(crate) const LEVELS: usize = 24;
@@ -17,37 +17,42 @@ pub(crate) enum Tail {
 }
 
 /// The powers A^(2ᵏ), computed as they are needed and shared between right-hand sides.
-pub(crate) struct Smith {
-    powers: [Option<Matrix>; LEVELS],
+pub(crate) struct Smith<S> {
+    powers: [Option<MatrixIn<S>>; LEVELS],
     /// Their squared Frobenius norms.
     sizes: [f64; LEVELS],
     known: usize,
 }
 
-impl Smith {
-    pub(crate) fn new(a: Matrix) -> Self {
+impl<S: Storage> Smith<S> {
+    #[inline(always)]
+    pub(crate) fn new(a: MatrixIn<S>) -> Self {
         let mut smith = Self { powers: [const { None }; LEVELS], sizes: [0.0; LEVELS], known: 0 };
         smith.push(a);
         smith
     }
 
-    fn push(&mut self, power: Matrix) {
+    #[inline(always)]
+    fn push(&mut self, power: MatrixIn<S>) {
         self.sizes[self.known] = power.norm_squared();
         self.powers[self.known] = Some(power);
         self.known += 1;
     }
 
-    fn power(&self, level: usize) -> &Matrix {
+    #[inline(always)]
+    fn power(&self, level: usize) -> &MatrixIn<S> {
         self.powers[level].as_ref().expect("powers are computed in order")
     }
 
     /// About Σ ‖Aᵏ‖², which bounds the gain from C to X.
+    #[inline(always)]
     pub(crate) fn amplification(&self) -> f64 {
         let terms = self.sizes[..self.known].iter().enumerate();
         1.0 + terms.map(|(level, size)| f64::from(1 << level) * size).sum::<f64>()
     }
 
     /// A generous estimate of the relative rounding error of a solve.
+    #[inline(always)]
     fn rounding(&self) -> f64 {
         let peak = self.sizes[..self.known].iter().fold(1.0_f64, |peak, &size| peak.max(size));
         f64::EPSILON * self.amplification() * peak
@@ -55,9 +60,10 @@ impl Smith {
 
     /// The solution and its relative error. `Some` proves that A is stable, since a power has norm
     /// below one; `None` means that the powers grow too much or decay too slowly.
-    pub(crate) fn solve(&mut self, mut sum: Matrix, tail: Tail) -> Option<(Matrix, f64)> {
+    #[inline(always)]
+    pub(crate) fn solve(&mut self, mut sum: MatrixIn<S>, tail: Tail) -> Option<(MatrixIn<S>, f64)> {
         let (Tail::Proved(tolerance) | Tail::Predicted(tolerance)) = tail;
-        let mut definite = Cholesky::PAYS.contains(&sum.rows());
+        let mut definite = !S::ONE_TILE && Cholesky::<S>::PAYS.contains(&sum.rows());
         for level in 0..LEVELS {
             if level == self.known {
                 let last = self.power(level - 1);
@@ -102,9 +108,9 @@ impl Smith {
     pub(super) fn sketch(
         &self,
         levels: usize,
-        times_c: &dyn Fn(&Matrix) -> Matrix,
-        vectors: &Matrix,
-    ) -> Matrix {
+        times_c: &dyn Fn(&MatrixIn<S>) -> MatrixIn<S>,
+        vectors: &MatrixIn<S>,
+    ) -> MatrixIn<S> {
         let Some(level) = levels.checked_sub(1) else {
             return times_c(vectors);
         };
@@ -118,7 +124,7 @@ impl Smith {
 
 /// X ← X + AᵀXA, and with `again` also + (A²)ᵀXA². `root` is the factor of X, if it has one.
 #[inline(always)]
-fn add_terms(sum: &mut Matrix, root: Option<Cholesky>, a: &Matrix, again: bool) {
+fn add_terms<S: Storage>(sum: &mut MatrixIn<S>, root: Option<Cholesky<S>>, a: &MatrixIn<S>, again: bool) {
     if let Some(root) = root {
         let image = root.times(a);
         sum.add_symmetric_product(image.t(), &image);
@@ -127,7 +133,7 @@ fn add_terms(sum: &mut Matrix, root: Option<Cholesky>, a: &Matrix, again: bool) 
             sum.add_symmetric_product(image.t(), &image);
         }
     } else if again {
-        let mut term = Matrix::zeros(sum.rows(), sum.rows());
+        let mut term = MatrixIn::zeros(sum.rows(), sum.rows());
         term.add_symmetric_product(a.t(), &sum.times(a));
         *sum += &term;
         sum.add_symmetric_product(a.t(), &term.times(a));

@@ -1,7 +1,7 @@
 //! Structure-preserving doubling: step k gives the value of a horizon of 2ᵏ steps.
 
 use super::equation::Equation;
-use crate::linalg::backend::{Lu, Matrix};
+use crate::linalg::backend::{Lu, MatrixIn, Storage};
 use crate::linalg::scaling::ratio;
 
 /// A horizon of 2⁶⁰ outlasts any mode that `f64` can tell from the unit circle.
@@ -13,13 +13,18 @@ const FACTORED_FROM: usize = 24;
 ///
 /// A positive definite start frees the method from needing an invertible R and a detectable plant.
 /// It stops when the next change is predicted to fall below `tolerance`, and verifies nothing.
-pub(super) fn double(equation: &Equation, start: Option<&Matrix>, tolerance: f64) -> Option<Matrix> {
+#[inline(always)]
+pub(super) fn double<S: Storage>(
+    equation: &Equation<S>,
+    start: Option<&MatrixIn<S>>,
+    tolerance: f64,
+) -> Option<MatrixIn<S>> {
     let (mut a, mut g, mut h) = standard_form(equation, start)?;
-    let (start_size, mut last_change) = (start.map_or(0.0, Matrix::norm), h.norm());
+    let (start_size, mut last_change) = (start.map_or(0.0, MatrixIn::norm), h.norm());
     for _ in 0..MAX_DOUBLINGS {
         // W = I + GH,  H ← H + AᵀHW⁻¹A,  G ← G + AW⁻¹GAᵀ,  A ← AW⁻¹A.
         let (w, carried) = g.carry(&a, &h)?;
-        let mut change = Matrix::zeros(h.rows(), h.rows());
+        let mut change = MatrixIn::zeros(h.rows(), h.rows());
         change.add_symmetric_product(a.t(), &h.times(&carried));
         h += &change;
         let (change, size) = (change.norm(), h.norm());
@@ -40,7 +45,11 @@ pub(super) fn double(equation: &Equation, start: Option<&Matrix>, tolerance: f64
 }
 
 /// A, G and H of X = H + AᵀX(I + GX)⁻¹A, for X = P − start.
-fn standard_form(equation: &Equation, start: Option<&Matrix>) -> Option<(Matrix, Authority, Matrix)> {
+#[inline(always)]
+fn standard_form<S: Storage>(
+    equation: &Equation<S>,
+    start: Option<&MatrixIn<S>>,
+) -> Option<(MatrixIn<S>, Authority<S>, MatrixIn<S>)> {
     let (mut a, mut h) = (equation.a.clone(), equation.q.clone());
     let (r, cross) = match start {
         None => (equation.r.clone(), equation.cross.clone()),
@@ -62,46 +71,45 @@ fn standard_form(equation: &Equation, start: Option<&Matrix>) -> Option<(Matrix,
 }
 
 /// G, which starts as BR⁻¹Bᵀ. Its rank at most doubles with each step.
-enum Authority {
+enum Authority<S> {
     /// G = FE, for a tall F and a wide E.
-    Factored(Matrix, Matrix),
-    Full(Matrix),
+    Factored(MatrixIn<S>, MatrixIn<S>),
+    Full(MatrixIn<S>),
 }
 
-impl Authority {
-    fn new(tall: Matrix, wide: Matrix) -> Self {
+impl<S: Storage> Authority<S> {
+    #[inline(always)]
+    fn new(tall: MatrixIn<S>, wide: MatrixIn<S>) -> Self {
         let size = tall.rows();
-        if size >= FACTORED_FROM && 2 * tall.columns() <= size {
+        if !S::ONE_TILE && size >= FACTORED_FROM && 2 * tall.columns() <= size {
             return Self::Factored(tall, wide);
         }
-        let mut full = Matrix::zeros(size, size);
+        let mut full = MatrixIn::zeros(size, size);
         full.add_symmetric_product(&tall, &wide);
         Self::Full(full)
     }
 
     /// The factorised W and W⁻¹A. With G = FE, the small I + EHF stands in for W.
-    fn carry(&self, a: &Matrix, h: &Matrix) -> Option<(Lu, Matrix)> {
-        let plus_identity = |mut product: Matrix| {
-            product.add_to_diagonal(1.0);
-            Lu::new(product)
-        };
+    #[inline(always)]
+    fn carry(&self, a: &MatrixIn<S>, h: &MatrixIn<S>) -> Option<(Lu<S>, MatrixIn<S>)> {
         match self {
             Self::Full(g) => {
-                let w = plus_identity(g.times(h))?;
+                let w = factor_plus_identity(g.times(h))?;
                 let carried = w.solve(a.clone());
                 Some((w, carried))
             }
             Self::Factored(tall, wide) => {
                 // W⁻¹ = I − F (I + EHF)⁻¹ EH.
                 let weighted = wide.times(h);
-                let (w, mut carried) = (plus_identity(weighted.times(tall))?, a.clone());
+                let (w, mut carried) = (factor_plus_identity(weighted.times(tall))?, a.clone());
                 carried.subtract_product(tall, &w.solve(weighted.times(a)));
                 Some((w, carried))
             }
         }
     }
 
-    fn doubled(self, a: &Matrix, w: &Lu) -> Self {
+    #[inline(always)]
+    fn doubled(self, a: &MatrixIn<S>, w: &Lu<S>) -> Self {
         match self {
             Self::Full(mut g) => {
                 let spread = w.solve(g.times(&a.transposed()));
@@ -118,4 +126,10 @@ impl Authority {
             }
         }
     }
+}
+
+#[inline(always)]
+fn factor_plus_identity<S: Storage>(mut product: MatrixIn<S>) -> Option<Lu<S>> {
+    product.add_to_diagonal(1.0);
+    Lu::new(product)
 }

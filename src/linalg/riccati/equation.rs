@@ -3,7 +3,7 @@
 use ndarray::ArrayRef2;
 
 use crate::error::Result;
-use crate::linalg::backend::{Matrix, Twofold};
+use crate::linalg::backend::{MatrixIn, Pooled, Storage, Twofold};
 use crate::linalg::scaling::Scaling;
 use crate::linalg::{Report, check};
 
@@ -18,37 +18,38 @@ pub(super) struct Data<'a> {
 }
 
 /// The equation in scaled units.
-pub(super) struct Equation {
-    pub(super) a: Matrix,
-    pub(super) b: Matrix,
-    pub(super) q: Matrix,
-    pub(super) r: Matrix,
+pub(super) struct Equation<S = Pooled> {
+    pub(super) a: MatrixIn<S>,
+    pub(super) b: MatrixIn<S>,
+    pub(super) q: MatrixIn<S>,
+    pub(super) r: MatrixIn<S>,
     /// Nᵀ.
-    pub(super) cross: Option<Matrix>,
-    pub(super) states: Scaling,
-    pub(super) inputs: Scaling,
+    pub(super) cross: Option<MatrixIn<S>>,
+    pub(super) states: Scaling<S>,
+    pub(super) inputs: Scaling<S>,
 }
 
-/// A verified solution in scaled units.
-pub(super) struct Solved {
-    pub(super) value: Matrix,
-    pub(super) gain: Matrix,
+/// A verified solution.
+pub(super) struct Solved<S = Pooled> {
+    pub(super) value: MatrixIn<S>,
+    pub(super) gain: MatrixIn<S>,
     pub(super) report: Report,
 }
 
 /// What Newton's method needs at a value P and a nearly greedy gain K.
-pub(super) struct Linearization {
+pub(super) struct Linearization<S> {
     /// A − BK.
-    pub(super) closed_loop: Twofold,
+    pub(super) closed_loop: Twofold<S>,
     /// E = (R + BᵀPB) K − BᵀPA − Nᵀ, which vanishes at the greedy gain.
-    pub(super) gain_defect: Matrix,
+    pub(super) gain_defect: MatrixIn<S>,
     /// The upper triangle of Q − NK + AᵀP(A − BK) − P.
-    partial_residual: Matrix,
+    partial_residual: MatrixIn<S>,
 }
 
-impl Linearization {
+impl<S: Storage> Linearization<S> {
     /// The equation's left side at P, given the greedy gain.
-    pub(super) fn residual(&self, greedy: &Matrix) -> Matrix {
+    #[inline(always)]
+    pub(super) fn residual(&self, greedy: &MatrixIn<S>) -> MatrixIn<S> {
         let mut residual = self.partial_residual.clone();
         residual.add_symmetric_product(greedy.t(), &self.gain_defect);
         residual
@@ -71,28 +72,33 @@ impl<'a> Data<'a> {
     }
 
     /// The equation in the given units of state, or else in those of [`Scaling::by_cost`].
-    pub(super) fn scaled(&self, states: Option<Scaling>) -> Equation {
-        let (mut a, mut b) = (Matrix::from_array(self.a), Matrix::from_array(self.b));
-        let states = states.unwrap_or_else(|| Scaling::by_cost(&a, self.q));
+    #[inline(always)]
+    pub(super) fn scaled<S: Storage>(&self, states: Option<Scaling<S>>) -> Equation<S> {
+        let (mut a, mut b) = (MatrixIn::from_array(self.a), MatrixIn::<S>::from_array(self.b));
+        let states = match states {
+            Some(states) => states,
+            None => Scaling::by_cost(&a, self.q),
+        };
         // With P near one, this puts the diagonal of R + BᵀPB near one.
         let inputs = Scaling::new(b.columns(), |j| {
             let effects = states.factors().iter().enumerate().map(|(i, factor)| (factor * b[(i, j)]).abs());
             effects.fold(self.r[(j, j)].abs().sqrt(), f64::max)
         });
-        a.scale_both(states.factors(), states.reciprocals());
-        b.scale_both(states.factors(), inputs.reciprocals());
+        a.scale_both(&states.factors, &states.reciprocals);
+        b.scale_both(&states.factors, &inputs.reciprocals);
         let cross = self.cross.map(|cross| {
-            let mut transposed = Matrix::from_array(cross).transposed();
-            transposed.scale_both(inputs.reciprocals(), states.reciprocals());
+            let mut transposed = MatrixIn::from_array(cross).transposed();
+            transposed.scale_both(&inputs.reciprocals, &states.reciprocals);
             transposed
         });
         Equation { a, b, q: states.weight(self.q), r: inputs.weight(self.r), cross, states, inputs }
     }
 }
 
-impl Equation {
+impl<S: Storage> Equation<S> {
     /// R + BᵀPB and BᵀPA + Nᵀ, from BᵀP.
-    pub(super) fn input_blocks(&self, b_times_p: &Matrix) -> (Matrix, Matrix) {
+    #[inline(always)]
+    pub(super) fn input_blocks(&self, b_times_p: &MatrixIn<S>) -> (MatrixIn<S>, MatrixIn<S>) {
         let (mut curvature, mut slope) = (self.r.clone(), b_times_p.times(&self.a));
         curvature.add_symmetric_product(b_times_p, &self.b);
         if let Some(cross) = &self.cross {
@@ -102,7 +108,8 @@ impl Equation {
     }
 
     /// Works in twice the working precision.
-    pub(super) fn linearize(&self, p: &Twofold, gain: &Twofold) -> Linearization {
+    #[inline(always)]
+    pub(super) fn linearize(&self, p: &Twofold<S>, gain: &Twofold<S>) -> Linearization<S> {
         let mut closed_loop = Twofold::from(self.a.clone());
         closed_loop.add(-1.0, &gain.left_times(&self.b));
         let carried = p.times(&closed_loop);
@@ -119,7 +126,8 @@ impl Equation {
     }
 
     /// The residual of a solution as a user would compute it.
-    pub(super) fn relative_residual(&self, solved: &Solved) -> f64 {
+    #[inline(always)]
+    fn relative_residual(&self, solved: &Solved<S>) -> f64 {
         let Solved { value, gain, .. } = solved;
         let mut removed = self.input_blocks(&self.b.t().times(value)).1;
         removed.scale(-1.0);
@@ -130,10 +138,14 @@ impl Equation {
         self.states.residual(&residual, value, &self.q)
     }
 
-    /// A gain back in the caller's units.
-    pub(super) fn restore_gain(&self, gain: &Matrix) -> Matrix {
-        let mut restored = gain.clone();
-        restored.scale_both(self.inputs.reciprocals(), self.states.factors());
-        restored
+    /// A solution back in the caller's units, where it may have overflowed.
+    #[inline(always)]
+    pub(super) fn restore(&self, mut solved: Solved<S>, with_residual: bool) -> Solved {
+        if with_residual {
+            solved.report.residual = self.relative_residual(&solved);
+        }
+        let Solved { value, mut gain, report } = solved;
+        gain.scale_both(&self.inputs.reciprocals, &self.states.factors);
+        Solved { value: self.states.restore(&value).into_pooled(), gain: gain.into_pooled(), report }
     }
 }

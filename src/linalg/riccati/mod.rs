@@ -9,9 +9,9 @@ mod search;
 
 use ndarray::{Array2, ArrayRef2};
 
-use self::equation::{Data, Equation, Solved};
+use self::equation::{Data, Solved};
 pub use self::reusable::RiccatiSolver;
-use super::backend::Matrix;
+use self::search::Request;
 use super::{Report, check};
 use crate::error::{Error, Result};
 
@@ -84,26 +84,24 @@ pub fn solve_dare_with_report(
     r: &ArrayRef2<f64>,
     n: Option<&ArrayRef2<f64>>,
 ) -> Result<RiccatiSolution> {
-    let (equation, solved) = search::solve(Data::checked(a, b, q, r, n)?, None)?;
-    let Solved { value, gain, report } = restore(&equation, &solved)?;
+    let Solved { value, gain, report } = in_full(Data::checked(a, b, q, r, n)?, None)?;
     Ok(RiccatiSolution { value: value.to_array(), gain: gain.to_array(), report })
 }
 
 fn value_only(data: Data<'_>) -> Result<Array2<f64>> {
-    let (equation, solved) = search::solve(data, None)?;
-    check::result("the solution P", equation.states.restore(&solved.value).to_array())
+    let solved = Request { data, guess: None, with_residual: false }.solve()?;
+    check::result("the solution P", solved.value.to_array())
 }
 
-/// The solution in the caller's units, with its residual.
-fn restore(equation: &Equation, solved: &Solved) -> Result<Solved> {
-    let finite = |quantity, matrix: Matrix| {
-        if matrix.is_finite() { Ok(matrix) } else { Err(Error::Overflow { quantity }) }
-    };
-    Ok(Solved {
-        value: finite("the solution P", equation.states.restore(&solved.value))?,
-        gain: finite("the gain K", equation.restore_gain(&solved.gain))?,
-        report: Report { residual: equation.relative_residual(solved), ..solved.report },
-    })
+/// A finite value and gain, with the whole report.
+fn in_full(data: Data<'_>, guess: Option<&ArrayRef2<f64>>) -> Result<Solved> {
+    let solved = Request { data, guess, with_residual: true }.solve()?;
+    for (quantity, matrix) in [("the solution P", &solved.value), ("the gain K", &solved.gain)] {
+        if !matrix.is_finite() {
+            return Err(Error::Overflow { quantity });
+        }
+    }
+    Ok(solved)
 }
 
 /// The stabilizing solution of a Riccati equation, with its gain and report.

@@ -1,7 +1,7 @@
 //! Newton's method, which refines a candidate and proves that it is the stabilizing solution.
 
 use super::equation::{Equation, Solved};
-use crate::linalg::backend::{Lu, Matrix, Twofold};
+use crate::linalg::backend::{Lu, Matrix, MatrixIn, Storage, Twofold};
 use crate::linalg::lyapunov::bartels_stewart::BartelsStewart;
 use crate::linalg::lyapunov::equation::GOOD_AFTER_CORRECTION;
 use crate::linalg::lyapunov::refine::{MARGIN, Settling, data_error, is_well_posed, unseen_error};
@@ -11,7 +11,12 @@ use crate::linalg::{Method, Report};
 
 /// For well-conditioned equations: Smith iteration for the corrections, and no allocation. The
 /// error after a step is predicted, so one step is usually all it takes.
-pub(super) fn quick(equation: &Equation, mut p: Matrix, method: Method) -> Option<Solved> {
+#[inline(always)]
+pub(super) fn quick<S: Storage>(
+    equation: &Equation<S>,
+    mut p: MatrixIn<S>,
+    method: Method,
+) -> Option<Solved<S>> {
     for step in 1..=5 {
         let b_times_p = equation.b.t().times(&p);
         let (curvature, slope) = equation.input_blocks(&b_times_p);

@@ -3,7 +3,7 @@
 use ndarray::{Array2, ArrayRef2};
 
 use super::equation::Data;
-use super::{RiccatiSolution, restore, search};
+use super::{RiccatiSolution, in_full};
 use crate::error::Result;
 use crate::linalg::backend::Pool;
 use crate::linalg::lyapunov::smith::LEVELS;
@@ -88,8 +88,7 @@ impl RiccatiSolver {
         check::shape("B", b.dim(), last.gain.t().dim())?;
         let data = Data::checked(a, b, q, r, n)?;
         pool.lend(|| -> Result<()> {
-            let (equation, solved) = search::solve(data, warm.then_some(&last.value))?;
-            let solved = restore(&equation, &solved)?;
+            let solved = in_full(data, warm.then_some(&last.value))?;
             last.value.indexed_iter_mut().for_each(|(at, x)| *x = solved.value[at]);
             last.gain.indexed_iter_mut().for_each(|(at, x)| *x = solved.gain[at]);
             last.report = solved.report;

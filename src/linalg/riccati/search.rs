@@ -9,35 +9,77 @@ use super::newton;
 use super::pencil::Pencil;
 use crate::error::{Error, Result};
 use crate::linalg::Method;
-use crate::linalg::backend::{Matrix, dense};
+use crate::linalg::backend::{Job, Matrix, MatrixIn, Storage, dense, in_best_storage};
 use crate::linalg::reachability::{reach, unstabilizable_mode};
 use crate::linalg::scaling::Scaling;
 use crate::linalg::symmetric::Metric;
 
-/// A verified solution, with the equation in whose units it is. `guess` is in the caller's units.
-pub(super) fn solve(data: Data<'_>, guess: Option<&ArrayRef2<f64>>) -> Result<(Equation, Solved)> {
-    let equation = data.scaled(None);
-    // Doubling stops where one Newton step can finish the work.
-    let one_step_away = 1e-8 / (equation.a.rows() as f64).sqrt();
-    let fast = |start: Option<&Matrix>| {
-        newton::quick(&equation, double(&equation, start, one_step_away)?, Method::Doubling)
-    };
-    let solved = guess
-        .and_then(|guess| fast(Some(&equation.states.weight(guess))))
-        .or_else(|| fast(None))
-        .or_else(|| fast(Some(&Matrix::identity(equation.a.rows()))));
-    match solved {
-        Some(solved) => Ok((equation, solved)),
-        None => solve_hard(data, equation),
+/// A checked equation and a guess at its solution, in the caller's units.
+#[derive(Clone, Copy)]
+pub(super) struct Request<'a> {
+    pub(super) data: Data<'a>,
+    pub(super) guess: Option<&'a ArrayRef2<f64>>,
+    /// Whether the report needs its residual, which costs a few more products.
+    pub(super) with_residual: bool,
+}
+
+impl Request<'_> {
+    /// A verified solution in the caller's units, where it may have overflowed.
+    pub(super) fn solve(self) -> Result<Solved> {
+        if let Some(solved) = in_best_storage(self) {
+            return Ok(solved);
+        }
+        let (equation, solved) = solve_hard(self.data)?;
+        Ok(equation.restore(solved, self.with_residual))
     }
 }
 
+/// Where doubling starts.
+#[derive(Clone, Copy)]
+enum Start {
+    Guess,
+    Zero,
+    Identity,
+}
+
+/// The fast path.
+impl Job for Request<'_> {
+    type Output = Option<Solved>;
+
+    fn size(&self) -> usize {
+        self.data.b.nrows().max(self.data.b.ncols())
+    }
+
+    #[inline(always)]
+    fn run<S: Storage>(self) -> Option<Solved> {
+        let equation = self.data.scaled::<S>(None);
+        let size = equation.a.rows();
+        // Doubling stops where one Newton step can finish the work.
+        let one_step_away = 1e-8 / (size as f64).sqrt();
+        for start in [Start::Guess, Start::Zero, Start::Identity] {
+            let start = match (start, self.guess) {
+                (Start::Guess, None) => continue,
+                (Start::Guess, Some(guess)) => Some(equation.states.weight(guess)),
+                (Start::Zero, _) => None,
+                (Start::Identity, _) => Some(MatrixIn::identity(size)),
+            };
+            if let Some(candidate) = double(&equation, start.as_ref(), one_step_away)
+                && let Some(solved) = newton::quick(&equation, candidate, Method::Doubling)
+            {
+                return Some(equation.restore(solved, self.with_residual));
+            }
+        }
+        None
+    }
+}
+
+/// A verified solution, with the equation in whose units it is.
 #[cold]
-fn solve_hard(data: Data<'_>, mut equation: Equation) -> Result<(Equation, Solved)> {
+fn solve_hard(data: Data<'_>) -> Result<(Equation, Solved)> {
     if let Some(mode) = unstabilizable_mode(data.a, data.b)? {
         return Err(Error::NotStabilizable { mode });
     }
-    let mut rough = None;
+    let (mut equation, mut rough) = (data.scaled(None), None);
     let mut solved = try_every_start(&equation, &mut rough);
     // The first units were a guess at the diagonal of P. Even a rejected candidate knows better.
     if let (None, Some(rough)) = (&solved, rough) {

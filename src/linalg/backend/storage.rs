@@ -1,0 +1,81 @@
+//! Where a matrix keeps its entries: in a recycled buffer, or in place if they fit one tile.
+//!
+//! A solve of up to four states is all overhead in a buffer. In place, the same source compiles to
+//! one function for each instruction set, with constant loop bounds and no calls.
+
+use std::marker::PhantomData;
+
+use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
+use super::pool::Pooled;
+
+/// Code that is generic over this must be `#[inline(always)]`, as a [`Kernel`] must.
+pub(crate) trait Storage: Sized {
+    /// Whether every matrix is a single tile of four rows and columns.
+    const ONE_TILE: bool;
+
+    /// Room for at least `quads` vectors, with arbitrary contents.
+    fn take(quads: usize) -> Self;
+    fn quads(&self) -> &[Quad];
+    fn quads_mut(&mut self) -> &mut [Quad];
+    fn into_pooled(self) -> Pooled;
+    /// Runs a kernel on the best instruction set of this processor.
+    fn dispatch<K: Kernel>(kernel: K) -> K::Output;
+}
+
+/// A computation written once for every storage. `run` must be `#[inline(always)]`.
+pub(crate) trait Job {
+    type Output;
+
+    /// The most rows or columns of any of its matrices.
+    fn size(&self) -> usize;
+    fn run<S: Storage>(self) -> Self::Output;
+}
+
+/// Runs a job in the fastest storage that holds its matrices.
+pub(crate) fn in_best_storage<J: Job>(job: J) -> J::Output {
+    if job.size() <= LANES { dispatch(InOneTile(job)) } else { job.run::<Pooled>() }
+}
+
+pub(super) struct InOneTile<J>(pub(super) J);
+
+impl<J: Job> Kernel for InOneTile<J> {
+    type Output = J::Output;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, _: L) -> J::Output {
+        self.0.run::<OneTile<L>>()
+    }
+}
+
+/// Private, so that only [`InOneTile`] can choose `L`.
+struct OneTile<L>([Quad; LANES], PhantomData<L>);
+
+impl<L: Lanes> Storage for OneTile<L> {
+    const ONE_TILE: bool = true;
+
+    #[inline(always)]
+    fn take(quads: usize) -> Self {
+        debug_assert!(quads <= LANES);
+        Self([Quad::ZERO; LANES], PhantomData)
+    }
+    #[inline(always)]
+    fn quads(&self) -> &[Quad] {
+        &self.0
+    }
+    #[inline(always)]
+    fn quads_mut(&mut self) -> &mut [Quad] {
+        &mut self.0
+    }
+    #[inline(always)]
+    fn into_pooled(self) -> Pooled {
+        let mut pooled = Pooled::take(LANES);
+        pooled.quads_mut()[..LANES].copy_from_slice(&self.0);
+        pooled
+    }
+    #[inline(always)]
+    fn dispatch<K: Kernel>(kernel: K) -> K::Output {
+        // SAFETY: this type is named only in `InOneTile::run`, whose argument proves that the processor
+        // has these instructions.
+        kernel.run(unsafe { L::assume_available() })
+    }
+}
