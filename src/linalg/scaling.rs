@@ -72,10 +72,9 @@ impl<S: Storage> Scaling<S> {
 
     /// A quadratic form back in the caller's units.
     #[inline(always)]
-    pub(super) fn restore(&self, form: &MatrixIn<S>) -> MatrixIn<S> {
-        let mut restored = form.clone();
-        restored.scale_both(&self.factors, &self.factors);
-        restored
+    pub(super) fn restore(&self, mut form: MatrixIn<S>) -> MatrixIn<S> {
+        form.scale_both(&self.factors, &self.factors);
+        form
     }
 
     /// The size of the quadratic form `change` relative to `value`, in the scaled units or in the

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::lanes::{Kernel, LANES, Lanes, Quad};
+use super::lanes::{Kernel, LANES, Lanes, Quad, each};
 use super::product::{BLAS_FROM, Left, PACK_FROM, Product, Update};
 use super::registers::dispatch_wide;
 use super::strips::Direct;
+use super::transpose::{read_tile, write_tile};
 use super::{MatrixIn, Pooled, Storage};
 
 /// Rows that share one pass over the finished rows.
@@ -15,13 +16,14 @@ const PANEL: usize = 4 * LANES;
 pub(crate) struct Cholesky<S = Pooled>(pub(super) MatrixIn<S>);
 
 impl<S: Storage> Cholesky<S> {
-    /// The sizes at which the factor pays: only the packed kernel skips its zeros.
-    pub(crate) const PAYS: Range<usize> = PACK_FROM..BLAS_FROM;
+    /// The sizes at which the factor pays. Below them its pivots take too long, and above them BLAS
+    /// does not skip its zeros.
+    pub(crate) const PAYS: Range<usize> = 44..BLAS_FROM;
 
-    /// `None` unless the symmetric `matrix` is positive definite to working precision. A factor that
-    /// is found is backward stable, however small its pivots.
+    /// From the upper triangle of a symmetric `matrix`. `None` unless that is positive definite to
+    /// working precision. A factor that is found is backward stable, however small its pivots.
     pub(crate) fn new(matrix: &MatrixIn<S>) -> Option<Self> {
-        S::dispatch(Factor(matrix.clone()))
+        S::dispatch(Factor(matrix))
     }
 
     /// R · right.
@@ -30,61 +32,100 @@ impl<S: Storage> Cholesky<S> {
     }
 }
 
-pub(super) struct Factor<S>(pub(super) MatrixIn<S>);
+pub(super) struct Factor<'a, S>(pub(super) &'a MatrixIn<S>);
 
-impl<S: Storage> Kernel for Factor<S> {
+impl<S: Storage> Kernel for Factor<'_, S> {
     type Output = Option<Cholesky<S>>;
 
     #[inline(always)]
-    fn run<L: Lanes>(mut self, lanes: L) -> Option<Cholesky<S>> {
-        let size = self.0.rows();
-        for row in (0..size).step_by(LANES) {
-            // The first tile of a panel brings the whole panel up to date with all rows above it.
-            let (above, rows) = if row % PANEL == 0 { (0, PANEL) } else { (row - row % PANEL, LANES) };
-            if above < row {
-                self.eliminate(above, row, rows.min(size - row));
+    fn run<L: Lanes>(self, lanes: L) -> Option<Cholesky<S>> {
+        let (size, width) = (self.0.rows(), self.0.width());
+        let panel = if size < PACK_FROM { LANES } else { PANEL };
+        // Until a row is finished, it holds the share of the rows above it.
+        let mut root = Cholesky(MatrixIn::unfilled(size, size));
+        root.0.quads_mut()[..panel * width].fill(Quad::ZERO);
+        for first in (0..size).step_by(panel) {
+            for row in (first..size.min(first + panel)).step_by(LANES) {
+                if row > first {
+                    root.gather(first..row, LANES, Update::Add);
+                } else if row > 0 {
+                    root.gather(0..row, panel, Update::Set);
+                }
+                let tile = row * width..(row + LANES) * width;
+                let (source, target) = (&self.0.quads()[tile.clone()], &mut root.0.quads_mut()[tile]);
+                finish_tile(lanes, source, target, row / LANES, size - row)?;
             }
-            self.finish_tile(lanes, row)?;
         }
-        Some(Cholesky(self.0))
+        Some(root)
     }
 }
 
-impl<S: Storage> Factor<S> {
-    /// Subtracts the share of the finished rows `above..row` from the next `rows` rows.
+impl<S: Storage> Cholesky<S> {
+    /// Sums the share that the `finished` rows have in the next `rows` rows.
     #[inline(never)]
-    fn eliminate(&mut self, above: usize, row: usize, rows: usize) {
-        let (stride, start, depth) = (self.0.width(), row / LANES, row - above);
-        let (finished, rest) = self.0.quads_mut().split_at_mut(row * stride);
-        let right = &finished[above * stride + start..];
+    fn gather(&mut self, finished: Range<usize>, rows: usize, update: Update) {
+        let (stride, start, depth) = (self.0.width(), finished.end / LANES, finished.len());
+        let rows = rows.min(self.0.rows() - finished.end);
+        let (above, rest) = self.0.quads_mut().split_at_mut(finished.end * stride);
+        let right = &above[finished.start * stride + start..];
         let entries = bytemuck::cast_slice(right);
         let left = Left { entries, rows, depth, row_step: 1, depth_step: stride * LANES, upper: false };
         let (target, width) = (&mut rest[start..], stride - start);
-        let update = Update::Subtract;
         dispatch_wide(Direct(&mut Product { left, right, target, width, stride, update, upper: true }));
     }
+}
 
-    /// Turns the four rows from `row` on, which are up to date with all above them, into rows of R.
-    #[inline(always)]
-    fn finish_tile<L: Lanes>(&mut self, lanes: L, row: usize) -> Option<()> {
-        let (width, start, rows) = (self.0.width(), row / LANES, LANES.min(self.0.rows() - row));
-        let tile = &mut self.0.quads_mut()[row * width..][..LANES * width];
-        for i in 0..rows {
-            let (finished, rest) = tile.split_at_mut(i * width);
-            let (zeros, current) = rest[..width].split_at_mut(start);
-            for above in finished.chunks_exact(width).map(|above| &above[start..]) {
-                let weight = Quad::splat(-above[0].0[i]);
-                for (x, &y) in current.iter_mut().zip(above) {
-                    *x = lanes.mul_add(weight, y, *x);
-                }
-            }
-            let pivot = current[0].0[i];
-            (pivot.is_normal() && pivot > 0.0).then_some(())?;
-            let scale = Quad::splat(pivot.sqrt().recip());
-            current.iter_mut().for_each(|x| *x = lanes.mul(*x, scale));
-            current[0] = lanes.splice(Quad::ZERO, i, current[0]);
-            zeros.fill(Quad::ZERO);
+/// Writes four rows of R, of which the first `rows` are not padding, from those of the matrix and the
+/// share of all above them. Their diagonal is in vector `start`.
+#[inline(always)]
+fn finish_tile<L: Lanes>(
+    lanes: L,
+    source: &[Quad],
+    target: &mut [Quad],
+    start: usize,
+    rows: usize,
+) -> Option<()> {
+    let width = source.len() / LANES;
+    // Elimination needs no square root, so these stay off the chain from one pivot to the next.
+    let (mut multipliers, mut pivots) = ([[0.0; LANES]; LANES], [1.0; LANES]);
+    let mut corner = difference(lanes, source, target, width, start);
+    for k in 0..LANES {
+        if k < rows {
+            pivots[k] = corner[k].0[k];
         }
-        Some(())
+        for i in k + 1..LANES {
+            multipliers[i][k] = -corner[k].0[i] / pivots[k];
+            for j in i..LANES {
+                corner[i].0[j] += multipliers[i][k] * corner[k].0[j];
+            }
+        }
     }
+    pivots.iter().all(|pivot| (f64::MIN_POSITIVE..f64::INFINITY).contains(pivot)).then_some(())?;
+    let scales = each(|k| pivots[k].sqrt().recip());
+    for j in start..width {
+        let mut x = difference(lanes, source, target, width, j);
+        for i in 0..LANES {
+            for k in 0..i {
+                x[i] = lanes.mul_add(Quad::splat(multipliers[i][k]), x[k], x[i]);
+            }
+            target[i * width + j] = lanes.mul(x[i], Quad::splat(scales.0[i]));
+        }
+    }
+    for i in 0..LANES {
+        target[i * width + start] = lanes.splice(Quad::ZERO, i, target[i * width + start]);
+    }
+    for j in 0..start {
+        write_tile(target, width, 0, j, [Quad::ZERO; LANES]);
+    }
+    Some(())
+}
+
+/// Vector `j` of four rows of `source` − `share`.
+#[inline(always)]
+fn difference<L: Lanes>(lanes: L, source: &[Quad], share: &[Quad], width: usize, j: usize) -> [Quad; LANES] {
+    let mut tile = read_tile(source, width, 0, j);
+    for (x, y) in tile.iter_mut().zip(read_tile(share, width, 0, j)) {
+        *x = lanes.sub(*x, y);
+    }
+    tile
 }

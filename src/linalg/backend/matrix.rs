@@ -62,8 +62,11 @@ impl<S: Storage> MatrixIn<S> {
         let Some(entries) = array.as_slice().filter(|_| !S::ONE_TILE) else {
             return Self::from_fn(rows, columns, |i, j| array[(i, j)]);
         };
-        let mut matrix = Self::zeros(rows, columns);
+        let mut matrix = Self::unfilled(rows, columns);
+        let width = matrix.width();
+        matrix.quads_mut()[rows * width..].fill(Quad::ZERO);
         for (i, row) in entries.chunks_exact(columns).enumerate() {
+            matrix.quads_mut()[(i + 1) * width - 1] = Quad::ZERO;
             matrix.row_mut(i).copy_from_slice(row);
         }
         matrix
@@ -151,23 +154,11 @@ impl<S: Storage> MatrixIn<S> {
     /// Multiplies entry (i, j) by entry i of `by_row` and entry j of `by_column`, which are single rows.
     #[inline(always)]
     pub(crate) fn scale_both(&mut self, by_row: &Self, by_column: &Self) {
-        let length = self.width() * LANES;
-        for (row, outer) in self.entries_mut().chunks_exact_mut(length).zip(by_row.entries()) {
-            for (x, inner) in row.iter_mut().zip(by_column.entries()) {
-                *x *= outer * inner;
-            }
-        }
+        S::dispatch(ScaleBoth { matrix: self, by_row, by_column });
     }
 
     pub(crate) fn is_finite(&self) -> bool {
         self.norm_squared().is_finite() || self.entries().iter().all(|x| x.is_finite())
-    }
-
-    /// Replaces a square matrix by its symmetric part.
-    #[inline(always)]
-    pub(crate) fn symmetrize(&mut self) {
-        *self += &self.transposed();
-        self.scale(0.5);
     }
 
     /// [self, right].
@@ -209,6 +200,26 @@ impl<S: Storage> MatrixIn<S> {
     #[cold]
     fn scaled_norm(self) -> f64 {
         super::dense::norm(self.entries())
+    }
+}
+
+struct ScaleBoth<'a, S> {
+    matrix: &'a mut MatrixIn<S>,
+    by_row: &'a MatrixIn<S>,
+    by_column: &'a MatrixIn<S>,
+}
+
+impl<S: Storage> Kernel for ScaleBoth<'_, S> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, lanes: L) {
+        let width = self.matrix.width();
+        for (row, &outer) in self.matrix.quads_mut().chunks_exact_mut(width).zip(self.by_row.entries()) {
+            for (x, &inner) in row.iter_mut().zip(self.by_column.quads()) {
+                *x = lanes.mul(*x, lanes.mul(Quad::splat(outer), inner));
+            }
+        }
     }
 }
 

@@ -48,6 +48,12 @@ impl Left<'_> {
         Self { entries, rows, depth, upper: false, ..self }
     }
 
+    /// The leading columns that are known to be zero in a tile of rows.
+    #[inline(always)]
+    pub(super) fn zeros(self, tile: usize) -> usize {
+        if self.upper { tile * LANES } else { 0 }
+    }
+
     /// Column `k` of the first tile of rows.
     #[inline(always)]
     pub(super) fn column(self, k: usize) -> Quad {
@@ -112,8 +118,14 @@ impl<S: Storage> MatrixIn<S> {
     /// Adds a product where the sum is known to be symmetric, computing one triangle.
     #[inline(always)]
     pub(crate) fn add_symmetric_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Self) {
-        self.update(left.into(), right, Update::Add, true);
+        self.add_upper_product(left, right);
         self.mirror_upper();
+    }
+
+    /// Adds the upper triangle of a product. What lies below it becomes arbitrary.
+    #[inline(always)]
+    pub(crate) fn add_upper_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Self) {
+        self.update(left.into(), right, Update::Add, true);
     }
 
     /// With `upper`, tiles below the diagonal may be left out.

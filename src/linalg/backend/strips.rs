@@ -1,5 +1,7 @@
 //! A matrix product as strips of tiles, straight from its factors or from packed copies.
 
+use std::ops::Range;
+
 use super::Matrix;
 use super::lanes::{LANES, Lanes, Quad};
 use super::product::{Left, Product, Update};
@@ -66,8 +68,9 @@ impl Product<'_> {
     unsafe fn direct_strip<R: Registers>(&mut self, registers: R, start: usize, width: usize) {
         let mut tile = self.top_tile(start, width);
         for index in 0..self.tiles(start + width) {
+            let zeros = self.left.zeros(index);
             // SAFETY: the asserted bounds cover whole tiles of rows, and the strip is within the width.
-            unsafe { tile.compute::<R, 1>(registers) };
+            unsafe { tile.skipping(zeros).compute::<R, 1>(registers) };
             tile.left = tile.left.wrapping_add(LANES * tile.row_step);
             tile.descend(self.upper && index >= start);
         }
@@ -94,54 +97,75 @@ impl WideKernel for Direct<'_, '_> {
     }
 }
 
-/// A product from copies of its factors, in the order in which the kernel reads them.
+/// A product from copies of whatever the kernel would otherwise read down a column: the right
+/// factor, and the left if it is a transpose.
 pub(super) struct Packed<'a, 'b>(pub(super) &'a mut Product<'b>);
 
 impl WideKernel for Packed<'_, '_> {
     #[inline(always)]
     fn run_wide<R: Registers>(self, registers: R) {
-        let (product, lanes) = (self.0, registers.lanes());
+        let product = self.0;
         product.assert_in_bounds();
-        let Left { rows, depth: total, .. } = product.left;
+        let Left { rows, depth: total, depth_step, .. } = product.left;
         let step = total.div_ceil(total.div_ceil(DEPTH.min(PACKED_STRIP / R::STRIP))).next_multiple_of(LANES);
         let mut storage = Strip::new::<R>(step);
+        let mut columns = (depth_step != 1).then(|| Matrix::unfilled(rows, step));
         for first in (0..total).step_by(step) {
             let depth = step.min(total - first);
-            let left = product.left.block(0, first, rows, depth).packed(lanes);
-            let strip = storage.rows::<R>(depth);
+            let block = product.left.block(0, first, rows, depth);
+            let (strip, mut packed) = (storage.rows::<R>(depth), 0);
             for (start, width) in strips::<R>(product.width) {
-                for (k, row) in strip.chunks_exact_mut(R::STRIP).enumerate() {
-                    let source = &product.right[(first + k) * product.stride + start..][..width];
-                    // A copy of fixed length needs no call. The surplus is never read.
-                    for (j, slot) in row.iter_mut().enumerate() {
-                        *slot = source[j.min(width - 1)];
-                    }
+                copy_strip::<R>(
+                    &product.right[first * product.stride + start..],
+                    product.stride,
+                    width,
+                    strip,
+                );
+                let tiles = product.tiles(start + width);
+                if let Some(columns) = &mut columns {
+                    // Only as needed, so that XᵀX finds in the cache what the strip has just read.
+                    block.pack_transpose(std::mem::replace(&mut packed, tiles)..tiles, columns.quads_mut());
                 }
-                let mut tile = Tile {
-                    row_step: 1,
-                    depth_step: LANES,
-                    right: strip.as_ptr(),
-                    right_stride: R::STRIP,
-                    ..product.top_tile(start, width)
-                };
-                let tiles = left.quads().chunks_exact(depth).take(product.tiles(start + width));
-                for (index, left) in tiles.enumerate() {
-                    let zeros =
-                        if product.left.upper { (index * LANES).saturating_sub(first).min(depth) } else { 0 };
+                let top = product.top_tile(start, width);
+                let mut tile = Tile { depth, right: strip.as_ptr(), right_stride: R::STRIP, ..top };
+                for index in 0..tiles {
                     for row in (0..LANES).map(|i| tile.target.wrapping_add(i * tile.stride)) {
-                        (0..=R::STRIP / 2).for_each(|line| lanes.prefetch(row.wrapping_add(2 * line)));
+                        (0..=R::STRIP / 2)
+                            .for_each(|line| registers.lanes().prefetch(row.wrapping_add(2 * line)));
                     }
-                    let (left, right) =
-                        (left[zeros..].as_ptr().cast(), tile.right.wrapping_add(zeros * R::STRIP));
-                    // SAFETY: past the zeros, `left` has a vector of four and `strip` a row for each step.
-                    // The asserted bounds cover the target.
-                    unsafe { Tile { left, right, depth: depth - zeros, ..tile }.compute::<R, 4>(registers) };
+                    let zeros = product.left.zeros(index).saturating_sub(first);
+                    // Each arm has constant steps, which the unrolled loop needs.
+                    if let Some(columns) = &columns {
+                        let left = columns.quads()[index * depth..][..depth].as_ptr().cast();
+                        let tile = Tile { left, row_step: 1, depth_step: LANES, ..tile }.skipping(zeros);
+                        // SAFETY: `left` has a vector of four and `strip` a row for each step. The asserted
+                        // bounds cover the target.
+                        unsafe { tile.compute::<R, 4>(registers) };
+                    } else {
+                        let left = block.entries[index * LANES * block.row_step..].as_ptr();
+                        let tile = Tile { left, depth_step: 1, ..tile }.skipping(zeros);
+                        // SAFETY: `strip` has a row for each step. The asserted bounds cover the target, and
+                        // whole tiles of rows of the left factor.
+                        unsafe { tile.compute::<R, 4>(registers) };
+                    }
                     tile.descend(product.upper && index >= start);
                 }
             }
             if product.update == Update::Set {
                 product.update = Update::Add;
             }
+        }
+    }
+}
+
+/// Fills `strip` from rows of `width` vectors that are `stride` apart.
+#[inline(always)]
+fn copy_strip<R: Registers>(source: &[Quad], stride: usize, width: usize, strip: &mut [Quad]) {
+    for (k, row) in strip.chunks_exact_mut(R::STRIP).enumerate() {
+        let source = &source[k * stride..][..width];
+        // A copy of fixed length needs no call. The surplus is never read.
+        for (j, slot) in row.iter_mut().enumerate() {
+            *slot = source[j.min(width - 1)];
         }
     }
 }
@@ -166,12 +190,22 @@ impl Left<'_> {
                 }
             }
         } else {
-            for (k, row) in from.chunks(self.depth_step / LANES).take(depth).enumerate() {
-                for (index, &quad) in row[..tiles].iter().enumerate() {
-                    to[index * depth + k] = quad;
-                }
-            }
+            self.pack_transpose(0..tiles, to);
         }
         storage
+    }
+
+    /// Writes the columns of some `tiles` of a transpose to their places in [`packed`](Self::packed).
+    #[inline(always)]
+    fn pack_transpose(self, tiles: Range<usize>, to: &mut [Quad]) {
+        if tiles.is_empty() {
+            return;
+        }
+        let rows = bytemuck::cast_slice::<_, Quad>(self.entries).chunks(self.depth_step / LANES);
+        for (k, row) in rows.take(self.depth).enumerate() {
+            for index in tiles.clone() {
+                to[index * self.depth + k] = row[index];
+            }
+        }
     }
 }

@@ -224,7 +224,7 @@ fn cholesky_recovers_a_planted_factor_and_multiplies_by_it() {
         });
         let (mut square, right) =
             (Matrix::from_array(&plain_product(&root.t().to_owned(), &root)), integers(size, 29, 14));
-        for found in [Cholesky::new(&square), portable(Factor(square.clone()))] {
+        for found in [Cholesky::new(&square), portable(Factor(&square))] {
             let found = found.expect("definite");
             assert_same(&found.0, &root);
             assert_same(&found.times(&Matrix::from_array(&right)), &plain_product(&root, &right));

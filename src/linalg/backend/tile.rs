@@ -142,6 +142,17 @@ impl Tile {
         }
     }
 
+    /// The same tile without its first `steps` terms.
+    #[inline(always)]
+    pub(super) fn skipping(self, steps: usize) -> Self {
+        Self {
+            left: self.left.wrapping_add(steps * self.depth_step),
+            right: self.right.wrapping_add(steps * self.right_stride),
+            depth: self.depth.saturating_sub(steps),
+            ..self
+        }
+    }
+
     /// Moves down four rows of the target. With `narrow`, it leaves out the first vector from now on.
     #[inline(always)]
     pub(super) fn descend(&mut self, narrow: bool) {

@@ -16,6 +16,12 @@ impl<S: Storage> MatrixIn<S> {
     pub(crate) fn mirror_upper(&mut self) {
         S::dispatch(Mirror(self));
     }
+
+    /// Replaces a square matrix by its symmetric part.
+    #[inline(always)]
+    pub(crate) fn symmetrize(&mut self) {
+        S::dispatch(Symmetrize(self));
+    }
 }
 
 #[inline(always)]
@@ -25,7 +31,7 @@ pub(super) fn read_tile(quads: &[Quad], width: usize, i: usize, j: usize) -> [Qu
 }
 
 #[inline(always)]
-fn write_tile(quads: &mut [Quad], width: usize, i: usize, j: usize, rows: [Quad; LANES]) {
+pub(super) fn write_tile(quads: &mut [Quad], width: usize, i: usize, j: usize, rows: [Quad; LANES]) {
     let tile = &mut quads[i * LANES * width + j..][..=3 * width];
     [tile[0], tile[width], tile[2 * width], tile[3 * width]] = rows;
 }
@@ -66,6 +72,27 @@ impl<S: Storage> Kernel for Mirror<'_, S> {
                 tile[row] = lanes.splice(flipped[row], row, tile[row]);
             }
             write_tile(quads, width, j, j, tile);
+        }
+    }
+}
+
+pub(super) struct Symmetrize<'a, S>(pub(super) &'a mut MatrixIn<S>);
+
+impl<S: Storage> Kernel for Symmetrize<'_, S> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, lanes: L) {
+        let (width, quads) = (self.0.width(), self.0.quads_mut());
+        for j in 0..width {
+            for i in 0..=j {
+                let mut mean = lanes.transpose(read_tile(quads, width, i, j));
+                for (x, y) in mean.iter_mut().zip(read_tile(quads, width, j, i)) {
+                    *x = lanes.mul(lanes.add(*x, y), Quad::splat(0.5));
+                }
+                write_tile(quads, width, j, i, mean);
+                write_tile(quads, width, i, j, lanes.transpose(mean));
+            }
         }
     }
 }

@@ -73,7 +73,7 @@ impl<S: Storage> Equation<S> {
         if with_residual {
             report.residual = self.scaling.residual(&self.residual(&p), &p, &self.q);
         }
-        (self.scaling.restore(&p).into_pooled(), report)
+        (self.scaling.restore(p).into_pooled(), report)
     }
 
     #[inline(always)]
@@ -82,18 +82,6 @@ impl<S: Storage> Equation<S> {
         residual -= p;
         residual.add_symmetric_product(self.a.t(), &p.times(&self.a));
         residual
-    }
-
-    fn residual_times(&self, p: &MatrixIn<S>, vectors: &MatrixIn<S>) -> MatrixIn<S> {
-        if 2 * vectors.columns() >= p.rows() {
-            return self.residual(p).times(vectors);
-        }
-        // Four thin products cost less than forming the residual.
-        let mut difference = self.q.clone();
-        difference -= p;
-        let mut product = difference.times(vectors);
-        product.add_product(self.a.t(), &p.times(&self.a.times(vectors)));
-        product
     }
 
     #[inline(always)]
@@ -107,11 +95,7 @@ impl<S: Storage> Equation<S> {
         {
             // The error solves the equation for the residual. Its product with a random vector has
             // about its Frobenius norm, and the last term covers a residual that rounds to zero.
-            let sketch = smith.sketch(
-                levels,
-                &|vectors| self.residual_times(&p, vectors),
-                &generic_matrix(p.rows(), 2),
-            );
+            let sketch = smith.sketch(levels, &self.q, &p, &generic_matrix(p.rows(), 2));
             let error = relative(sketch.norm()) / (share * 2_f64.sqrt()) + 2.0 * f64::EPSILON;
 
             if error <= GOOD_AS_IT_IS {

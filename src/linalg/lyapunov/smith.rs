@@ -1,5 +1,7 @@
 //! Squared Smith iteration: X = Σ (Aᵏ)ᵀ C Aᵏ, doubling the number of terms at each level.
 
+use std::ops::Range;
+
 use crate::linalg::backend::{Cholesky, MatrixIn, Storage};
 
 /// Up to 2²⁴ terms. A slower mode is too near the unit circle for its powers to prove stability.
@@ -63,6 +65,7 @@ impl<S: Storage> Smith<S> {
     #[inline(always)]
     pub(crate) fn solve(&mut self, mut sum: MatrixIn<S>, tail: Tail) -> Option<(MatrixIn<S>, f64)> {
         let (Tail::Proved(tolerance) | Tail::Predicted(tolerance)) = tail;
+        // While the sum is definite, only its upper triangle is kept.
         let mut definite = !S::ONE_TILE && Cholesky::<S>::PAYS.contains(&sum.rows());
         for level in 0..LEVELS {
             if level == self.known {
@@ -82,10 +85,16 @@ impl<S: Storage> Smith<S> {
             // Using the last power twice is cheaper than squaring it for one more level.
             let again = size < 0.5 && once > tolerance && twice <= tolerance;
             let root = if definite { Cholesky::new(&sum) } else { None };
+            if definite && root.is_none() {
+                sum.mirror_upper();
+            }
             definite = root.is_some();
             add_terms(&mut sum, root, power, again);
             let left_out = if again { twice } else { once };
             if size < 0.5 && left_out <= tolerance {
+                if definite {
+                    sum.mirror_upper();
+                }
                 let rounding = self.rounding();
                 return (rounding <= TRUSTED).then_some((sum, left_out + rounding));
             }
@@ -103,34 +112,72 @@ impl<S: Storage> Smith<S> {
         (size >= 32 && 1 << levels <= size.min(128)).then(|| (levels, 1.0 - self.sizes[next].sqrt()))
     }
 
-    /// The first 2^`levels` terms of the solution for C, times `vectors`, in O(n²) a term. `times_c`
-    /// is called once, on 2^`levels` times as many vectors.
+    /// The first 2^`levels` terms of the series for the error of `solution`, times `vectors`, in O(n²)
+    /// a term. That series is the one for C = Q + AᵀPA − P.
     pub(super) fn sketch(
         &self,
         levels: usize,
-        times_c: &dyn Fn(&MatrixIn<S>) -> MatrixIn<S>,
+        q: &MatrixIn<S>,
+        solution: &MatrixIn<S>,
         vectors: &MatrixIn<S>,
     ) -> MatrixIn<S> {
-        let Some(level) = levels.checked_sub(1) else {
+        // Steps by A are cheaper than levels, once there are enough vectors to fill a product.
+        let by_steps = levels.div_ceil(2);
+        self.by_levels(by_steps..levels, vectors, &|vectors| {
+            // Over consecutive terms, all but the first and the last product with P cancel.
+            let mut sum = self.by_steps(1 << by_steps, q, solution, vectors);
+            sum.subtract_product(solution, vectors);
+            sum
+        })
+    }
+
+    /// The map X ↦ X + (Aᵏ)ᵀXAᵏ for the power of each of the `levels`, applied to C, times `vectors`.
+    /// `times_c` is called once, on twice as many vectors for each level.
+    fn by_levels(
+        &self,
+        mut levels: Range<usize>,
+        vectors: &MatrixIn<S>,
+        times_c: &dyn Fn(&MatrixIn<S>) -> MatrixIn<S>,
+    ) -> MatrixIn<S> {
+        let Some(level) = levels.next_back() else {
             return times_c(vectors);
         };
         let (power, count) = (self.power(level), vectors.columns());
-        let both = self.sketch(level, times_c, &vectors.beside(&power.times(vectors)));
+        let both = self.by_levels(levels, &vectors.beside(&power.times(vectors)), times_c);
         let mut sum = both.slice_columns(0..count);
         sum.add_product(power.t(), &both.slice_columns(count..2 * count));
         sum
     }
+
+    /// The cost of a horizon of `steps` with a `terminal` cost, times `vectors`. It uses A alone, and so
+    /// shares no rounding with the powers.
+    fn by_steps(
+        &self,
+        steps: usize,
+        q: &MatrixIn<S>,
+        terminal: &MatrixIn<S>,
+        vectors: &MatrixIn<S>,
+    ) -> MatrixIn<S> {
+        if steps == 0 {
+            return terminal.times(vectors);
+        }
+        let later = self.by_steps(steps - 1, q, terminal, &self.power(0).times(vectors));
+        let mut sum = q.times(vectors);
+        sum.add_product(self.power(0).t(), &later);
+        sum
+    }
 }
 
-/// X ← X + AᵀXA, and with `again` also + (A²)ᵀXA². `root` is the factor of X, if it has one.
+/// X ← X + AᵀXA, and with `again` also + (A²)ᵀXA². `root` is the factor of X, if it has
+/// one, and then only the upper triangle is updated.
 #[inline(always)]
 fn add_terms<S: Storage>(sum: &mut MatrixIn<S>, root: Option<Cholesky<S>>, a: &MatrixIn<S>, again: bool) {
     if let Some(root) = root {
         let image = root.times(a);
-        sum.add_symmetric_product(image.t(), &image);
+        sum.add_upper_product(image.t(), &image);
         if again {
             let image = image.times(a);
-            sum.add_symmetric_product(image.t(), &image);
+            sum.add_upper_product(image.t(), &image);
         }
     } else if again {
         let mut term = MatrixIn::zeros(sum.rows(), sum.rows());

@@ -146,6 +146,6 @@ impl<S: Storage> Equation<S> {
         }
         let Solved { value, mut gain, report } = solved;
         gain.scale_both(&self.inputs.reciprocals, &self.states.factors);
-        Solved { value: self.states.restore(&value).into_pooled(), gain: gain.into_pooled(), report }
+        Solved { value: self.states.restore(value).into_pooled(), gain: gain.into_pooled(), report }
     }
 }
