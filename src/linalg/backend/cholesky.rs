@@ -1,4 +1,4 @@
-//! X = RᵀR, with which AᵀXA = (RA)ᵀ(RA) takes 2⅓ n³ flops in place of 3 n³.
+//! The Cholesky factorisation X = RᵀR.
 
 use std::ops::Range;
 
@@ -7,6 +7,7 @@ use super::product::{BLAS_FROM, Left, PACK_FROM, Product, Update};
 use super::registers::dispatch_wide;
 use super::strips::Direct;
 use super::transpose::{read_tile, write_tile};
+use super::triangular::Triangle;
 use super::{MatrixIn, Pooled, Storage};
 
 /// Rows that share one pass over the finished rows.
@@ -16,8 +17,8 @@ const PANEL: usize = 4 * LANES;
 pub(crate) struct Cholesky<S = Pooled>(pub(super) MatrixIn<S>);
 
 impl<S: Storage> Cholesky<S> {
-    /// The sizes at which the factor pays. Below them its pivots take too long, and above them BLAS
-    /// does not skip its zeros.
+    /// The sizes at which AᵀXA is quicker as (RA)ᵀ(RA), in 2⅓ n³ flops in place of 3 n³. Below them the
+    /// pivots take too long, and above them BLAS does not skip the zeros.
     pub(crate) const PAYS: Range<usize> = 44..BLAS_FROM;
 
     /// From the upper triangle of a symmetric `matrix`. `None` unless that is positive definite to
@@ -29,6 +30,21 @@ impl<S: Storage> Cholesky<S> {
     /// R · right.
     pub(crate) fn times(&self, right: &MatrixIn<S>) -> MatrixIn<S> {
         Left { upper: true, ..Left::from(&self.0) }.times(right)
+    }
+
+    /// R⁻ᵀ · right.
+    pub(crate) fn solve_transposed(&self, mut right: MatrixIn<S>) -> MatrixIn<S> {
+        right.substitute(self.0.t(), Triangle::Lower);
+        right
+    }
+
+    /// The squares of the diagonal of R.
+    pub(crate) fn pivots(&self) -> impl Iterator<Item = f64> {
+        (0..self.0.rows()).map(|i| self.0[(i, i)].powi(2))
+    }
+
+    pub(crate) fn into_matrix(self) -> MatrixIn<S> {
+        self.0
     }
 }
 

@@ -29,7 +29,7 @@ impl<S: Storage> Kernel for ExactProduct<'_, S> {
         let mut result = Twofold::zeros(left.rows, right.columns());
         let (high, low) = (result.high.quads_mut(), result.low.quads_mut());
         if S::ONE_TILE {
-            let columns = [left.column(0), left.column(1), left.column(2), left.column(3)];
+            let columns = lanes.transpose(left.first_tile(lanes));
             for (i, sum) in exact_tile(lanes, &columns, right.quads()).into_iter().enumerate() {
                 (high[i], low[i]) = sum;
             }

@@ -1,7 +1,7 @@
-//! LU factorisation with row pivoting, and solves that spend their time in matrix products.
+//! LU factorisation with row pivoting.
 
-use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
-use super::product::{Left, Product, Update};
+use super::lanes::{Kernel, LANES, Lanes, Quad};
+use super::triangular::Triangle;
 use super::{Matrix, MatrixIn, Pooled, Storage, int};
 
 /// LAPACK factorises from this size on.
@@ -66,15 +66,8 @@ impl<S: Storage> Lu<S> {
         for (k, &swap) in self.swaps.row(0).iter().enumerate() {
             right.swap_rows(k, swap as usize);
         }
-        let (size, width) = (self.factors.rows(), right.width());
-        let factors = Left::from(&self.factors);
-        if S::ONE_TILE {
-            S::dispatch(Substitute { factors, right: right.quads_mut(), width, lower: true });
-            S::dispatch(Substitute { factors, right: right.quads_mut(), width, lower: false });
-        } else {
-            substitute(factors, size, right.quads_mut(), width, true);
-            substitute(factors, size, right.quads_mut(), width, false);
-        }
+        right.substitute((&self.factors).into(), Triangle::UnitLower);
+        right.substitute((&self.factors).into(), Triangle::ReciprocalUpper);
         right
     }
 }
@@ -87,71 +80,6 @@ impl<S: Storage> MatrixIn<S> {
             let quads = self.quads_mut();
             for j in 0..width {
                 quads.swap(first * width + j, second * width + j);
-            }
-        }
-    }
-}
-
-/// Solves with the lower or the upper triangle of the leading `size` × `size` block, by halves.
-fn substitute(factors: Left<'_>, size: usize, right: &mut [Quad], width: usize, lower: bool) {
-    if size <= LANES {
-        return dispatch(Substitute { factors, right, width, lower });
-    }
-    let top = (size / 2).next_multiple_of(LANES);
-    let rest = size - top;
-    let (head, tail) = right.split_at_mut(top * width);
-    let corner = factors.block(top, top, rest, rest);
-    let subtract = |left, right: &[Quad], target: &mut [Quad]| {
-        Product { left, right, target, width, stride: width, update: Update::Subtract, upper: false }
-            .compute();
-    };
-    if lower {
-        substitute(factors, top, head, width, lower);
-        subtract(factors.block(top, 0, rest, top), head, tail);
-        substitute(corner, rest, tail, width, lower);
-    } else {
-        substitute(corner, rest, tail, width, lower);
-        subtract(factors.block(0, top, top, rest), tail, head);
-        substitute(factors, top, head, width, lower);
-    }
-}
-
-/// Substitution in one tile of rows. The zero padding makes a smaller block the same case.
-struct Substitute<'a> {
-    factors: Left<'a>,
-    right: &'a mut [Quad],
-    width: usize,
-    lower: bool,
-}
-
-impl Kernel for Substitute<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<L: Lanes>(self, lanes: L) {
-        let Self { factors, right, width, lower } = self;
-        let mut tile = [[0.0; LANES]; LANES];
-        for (i, row) in tile.iter_mut().enumerate() {
-            row.copy_from_slice(&factors.entries[i * factors.row_step..][..LANES]);
-        }
-        for j in 0..width {
-            let mut x = [right[j], right[width + j], right[2 * width + j], right[3 * width + j]];
-            if lower {
-                for i in 1..LANES {
-                    for k in 0..i {
-                        x[i] = lanes.mul_add(Quad::splat(-tile[i][k]), x[k], x[i]);
-                    }
-                }
-            } else {
-                for i in (0..LANES).rev() {
-                    for k in (i + 1..LANES).rev() {
-                        x[i] = lanes.mul_add(Quad::splat(-tile[i][k]), x[k], x[i]);
-                    }
-                    x[i] = lanes.mul(x[i], Quad::splat(tile[i][i]));
-                }
-            }
-            for (i, row) in x.into_iter().enumerate() {
-                right[i * width + j] = row;
             }
         }
     }

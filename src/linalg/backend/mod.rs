@@ -24,6 +24,7 @@ mod storage;
 mod strips;
 mod tile;
 mod transpose;
+mod triangular;
 mod twofold;
 
 #[cfg(test)]

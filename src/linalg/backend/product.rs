@@ -2,10 +2,11 @@
 
 use cblas_sys::{CBLAS_LAYOUT, CBLAS_TRANSPOSE, cblas_dgemm};
 
-use super::lanes::{LANES, Quad, dispatch, each};
+use super::lanes::{LANES, Lanes, Quad, dispatch};
 use super::registers::dispatch_wide;
 use super::strips::{Direct, Packed};
 use super::tile::SingleTile;
+use super::transpose::read_tile;
 use super::{MatrixIn, Storage, int};
 
 /// BLAS takes over when every size of a product reaches this.
@@ -54,10 +55,12 @@ impl Left<'_> {
         if self.upper { tile * LANES } else { 0 }
     }
 
-    /// Column `k` of the first tile of rows.
+    /// The first four rows and columns. The block must start on a whole vector.
     #[inline(always)]
-    pub(super) fn column(self, k: usize) -> Quad {
-        each(|i| self.entries[i * self.row_step + k * self.depth_step])
+    pub(super) fn first_tile<L: Lanes>(self, lanes: L) -> [Quad; LANES] {
+        let stride = self.row_step.max(self.depth_step) / LANES;
+        let stored = read_tile(bytemuck::cast_slice(self.entries), stride, 0, 0);
+        if self.depth_step == 1 { stored } else { lanes.transpose(stored) }
     }
 
     /// Panics unless whole tiles of rows can be read, which the kernels rely on.
@@ -126,6 +129,11 @@ impl<S: Storage> MatrixIn<S> {
     #[inline(always)]
     pub(crate) fn add_upper_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Self) {
         self.update(left.into(), right, Update::Add, true);
+    }
+
+    /// Subtracts the upper triangle of a product. What lies below it becomes arbitrary.
+    pub(crate) fn subtract_upper_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Self) {
+        self.update(left.into(), right, Update::Subtract, true);
     }
 
     /// With `upper`, tiles below the diagonal may be left out.

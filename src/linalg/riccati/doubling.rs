@@ -1,13 +1,16 @@
 //! Structure-preserving doubling: step k gives the value of a horizon of 2ᵏ steps.
 
 use super::equation::Equation;
+use super::reduction::{coordinates, reduce};
 use crate::linalg::backend::{Lu, MatrixIn, Storage};
 use crate::linalg::scaling::ratio;
 
 /// A horizon of 2⁶⁰ outlasts any mode that `f64` can tell from the unit circle.
-const MAX_DOUBLINGS: usize = 60;
+pub(super) const MAX_DOUBLINGS: usize = 60;
 /// Below this size, the calls of a factored step cost more than its arithmetic saves.
 const FACTORED_FROM: usize = 24;
+/// Below this size, so do those of cyclic reduction.
+const REDUCED_FROM: usize = 12;
 
 /// An approximate solution, by doubling from the terminal cost `start`, or from zero.
 ///
@@ -21,6 +24,7 @@ pub(super) fn double<S: Storage>(
 ) -> Option<MatrixIn<S>> {
     let (mut a, mut g, mut h) = standard_form(equation, start)?;
     let (start_size, mut last_change) = (start.map_or(0.0, MatrixIn::norm), h.norm());
+    let mut may_reduce = !S::ONE_TILE && h.rows() >= REDUCED_FROM;
     for _ in 0..MAX_DOUBLINGS {
         // W = I + GH,  H ← H + AᵀHW⁻¹A,  G ← G + AW⁻¹GAᵀ,  A ← AW⁻¹A.
         let (w, carried) = g.carry(&a, &h)?;
@@ -29,19 +33,35 @@ pub(super) fn double<S: Storage>(
         h += &change;
         let (change, size) = (change.norm(), h.norm());
         size.is_finite().then_some(())?;
-        // Convergence is quadratic: each step squares the ratio of one change to the last.
-        let next_change =
-            change * ratio(change, std::mem::replace(&mut last_change, change)).powi(2).min(1.0);
-        if next_change <= tolerance * size.max(start_size) {
+        if next_change(change, std::mem::replace(&mut last_change, change))
+            <= tolerance * size.max(start_size)
+        {
             break;
         }
         g = g.doubled(&a, &w);
         a = a.times(&carried);
+        // Not before the first step, which leaves H much better conditioned than a weight may be.
+        if may_reduce
+            && !g.is_thin()
+            && let Some(root) = coordinates(&h, tolerance)
+        {
+            if let Some(solution) = reduce(&a, &g.to_full(), root, tolerance) {
+                h = solution;
+                break;
+            }
+            may_reduce = false;
+        }
     }
     if let Some(start) = start {
         h += start;
     }
     Some(h)
+}
+
+/// Convergence is quadratic: each step squares the ratio of one change to the last.
+#[inline(always)]
+pub(super) fn next_change(change: f64, last_change: f64) -> f64 {
+    change * ratio(change, last_change).powi(2).min(1.0)
 }
 
 /// A, G and H of X = H + AᵀX(I + GX)⁻¹A, for X = P − start.
@@ -84,9 +104,24 @@ impl<S: Storage> Authority<S> {
         if !S::ONE_TILE && size >= FACTORED_FROM && 2 * tall.columns() <= size {
             return Self::Factored(tall, wide);
         }
-        let mut full = MatrixIn::zeros(size, size);
-        full.add_symmetric_product(&tall, &wide);
-        Self::Full(full)
+        Self::Full(Self::Factored(tall, wide).to_full())
+    }
+
+    #[inline(always)]
+    fn to_full(&self) -> MatrixIn<S> {
+        match self {
+            Self::Full(g) => g.clone(),
+            Self::Factored(tall, wide) => {
+                let mut full = MatrixIn::zeros(tall.rows(), tall.rows());
+                full.add_symmetric_product(tall, wide);
+                full
+            }
+        }
+    }
+
+    /// Whether the rank is so low that a factored step costs no more than one of cyclic reduction.
+    fn is_thin(&self) -> bool {
+        matches!(self, Self::Factored(tall, _) if 6 * tall.columns() <= tall.rows())
     }
 
     /// The factorised W and W⁻¹A. With G = FE, the small I + EHF stands in for W.

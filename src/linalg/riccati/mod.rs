@@ -4,6 +4,7 @@ mod doubling;
 mod equation;
 mod newton;
 mod pencil;
+mod reduction;
 mod reusable;
 mod search;
 
