@@ -9,6 +9,7 @@ use super::registers::{Registers, WideKernel, dispatch_wide};
 use super::samples::{GROUP, Rows};
 use super::strips::Strip;
 use super::tile::{Sums, packed_tile};
+use super::transpose::write_tile;
 
 /// Features are packed from this many rows of the table on.
 pub(super) const PACK_FROM: usize = 64;
@@ -153,48 +154,46 @@ impl WideKernel for AcrossFeatures<'_> {
         let sums = sums.as_slice_mut().expect("the sums are in standard layout");
         for sample in (0..length).step_by(step) {
             let depth = step.min(length - sample);
-            let part = |i: usize| &signals.row(i)[sample / LANES..][..depth / LANES];
-            let feature = |b: usize| (part(pairs[b].0), part(pairs[b].1));
+            let stretch = Stretch { signals, start: sample / LANES, length: depth / LANES };
             let (mut left, mut storage) = (Matrix::unfilled(order.len(), depth), Strip::new::<R>(depth));
             let right = storage.rows::<R>(depth);
             for (index, packed) in left.quads_mut().chunks_exact_mut(depth).enumerate() {
-                let pick = |i: usize| feature(order[(index * LANES + i).min(order.len() - 1)]);
-                pack(lanes, [pick(0), pick(1), pick(2), pick(3)], packed, 1, 0);
+                let pick = |i: usize| pairs[order[(index * LANES + i).min(order.len() - 1)]];
+                stretch.pack(lanes, [pick(0), pick(1), pick(2), pick(3)], packed, 1, 0);
             }
             for stop in (1..=count).rev().step_by(R::STRIP * LANES) {
                 let from = stop.saturating_sub(R::STRIP * LANES);
                 for j in 0..R::STRIP {
-                    let pick = |i: usize| feature((from + j * LANES + i).min(count - 1));
-                    pack(lanes, [pick(0), pick(1), pick(2), pick(3)], right, R::STRIP, j);
+                    let pick = |i: usize| pairs[(from + j * LANES + i).min(count - 1)];
+                    stretch.pack(lanes, [pick(0), pick(1), pick(2), pick(3)], right, R::STRIP, j);
                 }
-                for (index, left) in left
-                    .quads()
-                    .chunks_exact(depth)
-                    .take(staircase.rows_before(stop).div_ceil(LANES))
-                    .enumerate()
+                let tiles = left.quads().chunks_exact(depth).zip(sums.chunks_mut(LANES * count));
+                for (index, (left, rows)) in
+                    tiles.take(staircase.rows_before(stop).div_ceil(LANES)).enumerate()
                 {
-                    let first = index * LANES;
-                    for i in first..first + LANES {
+                    for i in 0..LANES {
                         for line in 0..=R::STRIP.div_ceil(2) {
-                            lanes.prefetch(sums.as_ptr().wrapping_add(i * count + from + 2 * LANES * line));
+                            lanes.prefetch(rows.as_ptr().wrapping_add(i * count + from + 2 * LANES * line));
                         }
                     }
-                    let skipped = starts[first].saturating_sub(from) / LANES;
-                    packed_tile(
-                        registers,
-                        left,
-                        right,
-                        skipped..(stop - from).div_ceil(LANES),
-                        &mut products,
-                    );
-                    for (i, products) in (first..order.len()).zip(&products) {
-                        // `add_to` on every chunk would test each length, which slows wide moments.
-                        let (whole, rest) = sums[i * count..][from + skipped * LANES..stop].as_chunks_mut();
-                        for (sums, &products) in whole.iter_mut().zip(&products[..R::STRIP]) {
-                            *sums = lanes.add(Quad(*sums), products).0;
+                    let skipped = starts[index * LANES].saturating_sub(from) / LANES;
+                    let columns = from + skipped * LANES..stop;
+                    // Nearly every tile is whole, and is quicker with constant sizes.
+                    if columns.len() == R::STRIP * LANES && rows.len() == LANES * count {
+                        packed_tile(registers, left, right, 0..R::STRIP, &mut products);
+                        for (i, products) in products.iter().enumerate() {
+                            add_row(lanes, &mut rows[i * count + from..][..R::STRIP * LANES], products);
                         }
-                        if !rest.is_empty() {
-                            add_to(lanes, rest, products[whole.len()]);
+                    } else {
+                        packed_tile(
+                            registers,
+                            left,
+                            right,
+                            skipped..(stop - from).div_ceil(LANES),
+                            &mut products,
+                        );
+                        for (row, products) in rows.chunks_exact_mut(count).zip(&products) {
+                            add_row(lanes, &mut row[columns.clone()], products);
                         }
                     }
                 }
@@ -203,22 +202,46 @@ impl WideKernel for AcrossFeatures<'_> {
     }
 }
 
-/// Writes four features, one vector for each sample, to `column` of a table `width` vectors wide.
+/// Adds the leading `values` to `sums`.
 #[inline(always)]
-fn pack<L: Lanes>(
-    lanes: L,
-    factors: [(&[Quad], &[Quad]); LANES],
-    table: &mut [Quad],
-    width: usize,
-    column: usize,
-) {
-    for (k, samples) in table.chunks_exact_mut(LANES * width).enumerate() {
-        let mut features = [Quad::ZERO; LANES];
-        for (feature, (x, y)) in features.iter_mut().zip(factors) {
-            *feature = lanes.mul(x[k], y[k]);
-        }
-        for (i, sample) in lanes.transpose(features).into_iter().enumerate() {
-            samples[i * width + column] = sample;
+fn add_row<L: Lanes>(lanes: L, sums: &mut [f64], values: &[Quad]) {
+    for (sums, &values) in sums.chunks_mut(LANES).zip(values) {
+        add_to(lanes, sums, values);
+    }
+}
+
+/// The samples of one packed pass, in vectors.
+#[derive(Clone, Copy)]
+struct Stretch<'a> {
+    signals: &'a Rows,
+    start: usize,
+    length: usize,
+}
+
+impl<'a> Stretch<'a> {
+    #[inline(always)]
+    fn factors(self, (i, j): (usize, usize)) -> [&'a [Quad]; 2] {
+        [&self.signals.row(i)[self.start..][..self.length], &self.signals.row(j)[self.start..][..self.length]]
+    }
+
+    /// Writes four features, one vector for each sample, to `column` of a table `width` vectors wide.
+    #[inline(always)]
+    fn pack<L: Lanes>(
+        self,
+        lanes: L,
+        pairs: [(usize, usize); LANES],
+        table: &mut [Quad],
+        width: usize,
+        column: usize,
+    ) {
+        let factors =
+            [self.factors(pairs[0]), self.factors(pairs[1]), self.factors(pairs[2]), self.factors(pairs[3])];
+        for (k, samples) in (0..self.length).zip(table.chunks_exact_mut(LANES * width)) {
+            let mut features = [Quad::ZERO; LANES];
+            for (feature, [x, y]) in features.iter_mut().zip(&factors) {
+                *feature = lanes.mul(x[k], y[k]);
+            }
+            write_tile(samples, width, 0, column, lanes.transpose(features));
         }
     }
 }
