@@ -17,9 +17,6 @@ pub(super) const PACK_FROM: usize = 64;
 pub(super) const BLAS_FROM: usize = 1024;
 /// Left and right rows of a register tile whose vectors run along the samples.
 const TILE: (usize, usize) = (3, 4);
-/// The most samples in one packed pass, for each vector of a register. A narrow strip then stays in
-/// the first-level cache; a wide one cannot, and does best with few passes over the table.
-const DEPTH: usize = 256;
 
 /// The entries to sum. Feature b is the product of the two signals `pairs[b]`. Entry (a, b) is the
 /// inner product of features `order[a]` and b, and is wanted for all b ≥ `starts[a]`.
@@ -148,53 +145,47 @@ impl WideKernel for AcrossFeatures<'_> {
     #[inline(always)]
     fn run_wide<R: Registers>(self, registers: R) {
         let Self { staircase, signals, sums } = self;
-        let (lanes, step, mut products) = (registers.lanes(), DEPTH * R::QUADS, Sums::default());
+        let (lanes, mut products) = (registers.lanes(), Sums::default());
         let Staircase { pairs, order, starts } = staircase;
-        let (count, length) = (pairs.len(), signals.row(0).len() * LANES);
+        let (count, depth) = (pairs.len(), signals.row(0).len() * LANES);
         let sums = sums.as_slice_mut().expect("the sums are in standard layout");
-        for sample in (0..length).step_by(step) {
-            let depth = step.min(length - sample);
-            let stretch = Stretch { signals, start: sample / LANES, length: depth / LANES };
-            let (mut left, mut storage) = (Matrix::unfilled(order.len(), depth), Strip::new::<R>(depth));
-            let right = storage.rows::<R>(depth);
-            for (index, packed) in left.quads_mut().chunks_exact_mut(depth).enumerate() {
-                let pick = |i: usize| pairs[order[(index * LANES + i).min(order.len() - 1)]];
-                stretch.pack(lanes, [pick(0), pick(1), pick(2), pick(3)], packed, 1, 0);
+        let (mut left, mut storage) = (Matrix::unfilled(order.len(), depth), Strip::new::<R>(depth));
+        let right = storage.rows::<R>(depth);
+        for (index, packed) in left.quads_mut().chunks_exact_mut(depth).enumerate() {
+            let pick = |i: usize| pairs[order[(index * LANES + i).min(order.len() - 1)]];
+            pack(lanes, signals, [pick(0), pick(1), pick(2), pick(3)], packed, 1, 0);
+        }
+        for stop in (1..=count).rev().step_by(R::STRIP * LANES) {
+            let from = stop.saturating_sub(R::STRIP * LANES);
+            for j in 0..R::STRIP {
+                let pick = |i: usize| pairs[(from + j * LANES + i).min(count - 1)];
+                pack(lanes, signals, [pick(0), pick(1), pick(2), pick(3)], right, R::STRIP, j);
             }
-            for stop in (1..=count).rev().step_by(R::STRIP * LANES) {
-                let from = stop.saturating_sub(R::STRIP * LANES);
-                for j in 0..R::STRIP {
-                    let pick = |i: usize| pairs[(from + j * LANES + i).min(count - 1)];
-                    stretch.pack(lanes, [pick(0), pick(1), pick(2), pick(3)], right, R::STRIP, j);
-                }
-                let tiles = left.quads().chunks_exact(depth).zip(sums.chunks_mut(LANES * count));
-                for (index, (left, rows)) in
-                    tiles.take(staircase.rows_before(stop).div_ceil(LANES)).enumerate()
-                {
-                    for i in 0..LANES {
-                        for line in 0..=R::STRIP.div_ceil(2) {
-                            lanes.prefetch(rows.as_ptr().wrapping_add(i * count + from + 2 * LANES * line));
-                        }
+            let tiles = left.quads().chunks_exact(depth).zip(sums.chunks_mut(LANES * count));
+            for (index, (left, rows)) in tiles.take(staircase.rows_before(stop).div_ceil(LANES)).enumerate() {
+                for i in 0..LANES {
+                    for line in 0..=R::STRIP.div_ceil(2) {
+                        lanes.prefetch(rows.as_ptr().wrapping_add(i * count + from + 2 * LANES * line));
                     }
-                    let skipped = starts[index * LANES].saturating_sub(from) / LANES;
-                    let columns = from + skipped * LANES..stop;
-                    // Nearly every tile is whole, and is quicker with constant sizes.
-                    if columns.len() == R::STRIP * LANES && rows.len() == LANES * count {
-                        packed_tile(registers, left, right, 0..R::STRIP, &mut products);
-                        for (i, products) in products.iter().enumerate() {
-                            add_row(lanes, &mut rows[i * count + from..][..R::STRIP * LANES], products);
-                        }
-                    } else {
-                        packed_tile(
-                            registers,
-                            left,
-                            right,
-                            skipped..(stop - from).div_ceil(LANES),
-                            &mut products,
-                        );
-                        for (row, products) in rows.chunks_exact_mut(count).zip(&products) {
-                            add_row(lanes, &mut row[columns.clone()], products);
-                        }
+                }
+                let skipped = starts[index * LANES].saturating_sub(from) / LANES;
+                let columns = from + skipped * LANES..stop;
+                // Nearly every tile is whole, and is quicker with constant sizes.
+                if columns.len() == R::STRIP * LANES && rows.len() == LANES * count {
+                    packed_tile(registers, left, right, 0..R::STRIP, &mut products);
+                    for (i, products) in products.iter().enumerate() {
+                        add_row(lanes, &mut rows[i * count + from..][..R::STRIP * LANES], products);
+                    }
+                } else {
+                    packed_tile(
+                        registers,
+                        left,
+                        right,
+                        skipped..(stop - from).div_ceil(LANES),
+                        &mut products,
+                    );
+                    for (row, products) in rows.chunks_exact_mut(count).zip(&products) {
+                        add_row(lanes, &mut row[columns.clone()], products);
                     }
                 }
             }
@@ -210,38 +201,25 @@ fn add_row<L: Lanes>(lanes: L, sums: &mut [f64], values: &[Quad]) {
     }
 }
 
-/// The samples of one packed pass, in vectors.
-#[derive(Clone, Copy)]
-struct Stretch<'a> {
-    signals: &'a Rows,
-    start: usize,
-    length: usize,
-}
-
-impl<'a> Stretch<'a> {
-    #[inline(always)]
-    fn factors(self, (i, j): (usize, usize)) -> [&'a [Quad]; 2] {
-        [&self.signals.row(i)[self.start..][..self.length], &self.signals.row(j)[self.start..][..self.length]]
+/// Writes four features, one vector for each sample, to `column` of a table `width` vectors wide.
+#[inline(always)]
+fn pack<L: Lanes>(
+    lanes: L,
+    signals: &Rows,
+    pairs: [(usize, usize); LANES],
+    table: &mut [Quad],
+    width: usize,
+    column: usize,
+) {
+    let mut factors = [[signals.row(0); 2]; LANES];
+    for (factors, (i, j)) in factors.iter_mut().zip(pairs) {
+        *factors = [signals.row(i), signals.row(j)];
     }
-
-    /// Writes four features, one vector for each sample, to `column` of a table `width` vectors wide.
-    #[inline(always)]
-    fn pack<L: Lanes>(
-        self,
-        lanes: L,
-        pairs: [(usize, usize); LANES],
-        table: &mut [Quad],
-        width: usize,
-        column: usize,
-    ) {
-        let factors =
-            [self.factors(pairs[0]), self.factors(pairs[1]), self.factors(pairs[2]), self.factors(pairs[3])];
-        for (k, samples) in (0..self.length).zip(table.chunks_exact_mut(LANES * width)) {
-            let mut features = [Quad::ZERO; LANES];
-            for (feature, [x, y]) in features.iter_mut().zip(&factors) {
-                *feature = lanes.mul(x[k], y[k]);
-            }
-            write_tile(samples, width, 0, column, lanes.transpose(features));
+    for (k, samples) in (0..signals.row(0).len()).zip(table.chunks_exact_mut(LANES * width)) {
+        let mut features = [Quad::ZERO; LANES];
+        for (feature, [x, y]) in features.iter_mut().zip(&factors) {
+            *feature = lanes.mul(x[k], y[k]);
         }
+        write_tile(samples, width, 0, column, lanes.transpose(features));
     }
 }

@@ -161,8 +161,8 @@ impl<S: Storage> Smith<S> {
         if steps == 0 {
             return terminal.times(vectors);
         }
-        let later = self.by_steps(steps - 1, q, terminal, &self.power(0).times(vectors));
         let mut sum = q.times(vectors);
+        let later = self.by_steps(steps - 1, q, terminal, &self.power(0).times(vectors));
         sum.add_product(self.power(0).t(), &later);
         sum
     }
