@@ -161,6 +161,11 @@ impl<S: Storage> MatrixIn<S> {
         self.norm_squared().is_finite() || self.entries().iter().all(|x| x.is_finite())
     }
 
+    /// Drops all but the first `count` tiles of rows.
+    pub(super) fn keep_tiles(&mut self, count: usize) {
+        self.rows = self.rows.min(count * LANES);
+    }
+
     /// [self, right].
     pub(crate) fn beside(&self, right: &Self) -> Self {
         let mut result = Self::zeros(self.rows, self.columns + right.columns);
@@ -223,7 +228,8 @@ impl<S: Storage> Kernel for ScaleBoth<'_, S> {
     }
 }
 
-struct SumOfSquares<'a>(&'a [Quad]);
+/// Of whole tiles.
+pub(super) struct SumOfSquares<'a>(pub(super) &'a [Quad]);
 
 impl Kernel for SumOfSquares<'_> {
     type Output = f64;

@@ -22,6 +22,7 @@ pub(crate) mod schur;
 mod staircase;
 mod storage;
 mod strips;
+mod thin_root;
 mod tile;
 mod transpose;
 mod triangular;

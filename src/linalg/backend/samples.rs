@@ -43,6 +43,10 @@ impl Rows {
         self.samples = samples;
     }
 
+    pub(super) fn samples(&self) -> usize {
+        self.samples
+    }
+
     #[inline(always)]
     pub(super) fn row(&self, i: usize) -> &[Quad] {
         &cast_slice(&self.lines)[i * self.stride..][..quads_for(self.samples)]

@@ -147,7 +147,7 @@ impl WideKernel for AcrossFeatures<'_> {
         let Self { staircase, signals, sums } = self;
         let (lanes, mut products) = (registers.lanes(), Sums::default());
         let Staircase { pairs, order, starts } = staircase;
-        let (count, depth) = (pairs.len(), signals.row(0).len() * LANES);
+        let (count, depth) = (pairs.len(), signals.samples().next_multiple_of(LANES));
         let sums = sums.as_slice_mut().expect("the sums are in standard layout");
         let (mut left, mut storage) = (Matrix::unfilled(order.len(), depth), Strip::new::<R>(depth));
         let right = storage.rows::<R>(depth);

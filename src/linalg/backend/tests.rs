@@ -12,7 +12,8 @@ use super::registers::dispatch_wide;
 use super::staircase::{self, AcrossFeatures, AlongSamples};
 use super::storage::InOneTile;
 use super::strips::{Direct, Packed};
-use super::transpose::{Mirror, Transpose};
+use super::thin_root::Pivoted;
+use super::transpose::{Mirror, Symmetrize, Transpose};
 use super::{
     Cholesky, Columns, Job, Lu, Matrix, MatrixIn, Pooled, Rows, Staircase, Storage, Twofold, Vector,
     in_best_storage, lu,
@@ -122,6 +123,11 @@ fn transposes_and_mirrors_move_every_entry() {
         let expected = Array2::from_shape_fn((size, size), |(i, j)| square[(i.min(j), i.max(j))]);
         assert_same(&first, &expected);
         assert_same(&second, &expected);
+        let (mut first, mut second) = (Matrix::from_array(&square), Matrix::from_array(&square));
+        first.symmetrize();
+        portable(Symmetrize(&mut second));
+        assert_same(&first, &((&square + &square.t()) / 2.0));
+        assert_same(&second, &((&square + &square.t()) / 2.0));
     }
 }
 
@@ -228,6 +234,8 @@ fn cholesky_recovers_a_planted_factor_and_multiplies_by_it() {
             let found = found.expect("definite");
             assert_same(&found.0, &root);
             assert_same(&found.times(&Matrix::from_array(&right)), &plain_product(&root, &right));
+            let image = Matrix::from_array(&plain_product(&root.t().to_owned(), &right));
+            assert_same(&found.solve_transposed(image), &right);
         }
         let factor = Matrix::from_array(&root);
         for path in PRODUCT_PATHS {
@@ -240,6 +248,31 @@ fn cholesky_recovers_a_planted_factor_and_multiplies_by_it() {
             square[(size - 1, size - 1)] -= root[(size - 1, size - 1)].powi(2);
             assert!(Cholesky::new(&square).is_none());
         }
+    }
+}
+
+#[test]
+fn a_thin_root_finds_a_planted_rank_and_sheds_its_small_rows() {
+    for (size, rank) in [(2, 1), (9, 4), (13, 5), (50, 11)] {
+        // The rows shrink, and their largest entries come last, so pivoting is needed.
+        let mut rows = integers(rank, size, 17) / 50.0;
+        for (i, mut row) in rows.rows_mut().into_iter().enumerate() {
+            row[size - 1 - i] = 1.0;
+            row *= 0.1_f64.powi(i as i32 / 2);
+        }
+        let square = plain_product(&rows.t().to_owned(), &rows);
+        let matrix = &Matrix::from_array(&square);
+        let lost = |root: &Matrix| (&square - &root.t().times(root).to_array()).diag().abs().sum();
+        let kernel = Pivoted { matrix, most: size, allowance: 1e-14 };
+        for found in [matrix.thin_root(size, 1e-14), portable(kernel)] {
+            let found = found.expect("low rank");
+            assert_eq!(found.rows(), rank.next_multiple_of(4).min(size));
+            assert_abs_diff_eq!(found.t().times(&found).to_array(), square, epsilon = 1e-14);
+            let kept = found.clone().without_small_rows(1e-2).expect("the first rows are large");
+            assert!(kept.rows() <= 4 && lost(&kept) <= 1e-2);
+            assert!(found.without_small_rows(2.0 * square.diag().sum()).is_none());
+        }
+        assert!(rank == 1 || matrix.thin_root(rank - 1, 1e-14).is_none());
     }
 }
 
@@ -279,6 +312,9 @@ impl Job for EveryOperation {
         sum.subtract_product(&load(&a), &load(&x));
         check(sum, &(Array2::<f64>::eye(rows) + plain_product(&a, &flipped) - &product));
         assert_eq!(load(&a).norm_squared(), a.pow2().sum());
+        let (mut scaled, by_row, by_column) = (load(&a), integers(1, rows, 18), integers(1, columns, 19));
+        scaled.scale_both(&load(&by_row), &load(&by_column));
+        check(scaled, &(&a * &by_row.t() * &by_column));
 
         // Products of 45-bit integers need 90 bits.
         let (large, other) = (&a * 3_000_000_000_017.0 + 1.0, &x * 3_000_000_000_019.0 - 1.0);

@@ -2,8 +2,12 @@
 
 pub(super) mod bartels_stewart;
 pub(super) mod equation;
+mod partial_sum;
 pub(super) mod refine;
 pub(super) mod smith;
+
+#[cfg(test)]
+mod tests;
 
 use ndarray::{Array2, ArrayRef2};
 

@@ -2,12 +2,15 @@
 
 use std::ops::Range;
 
-use crate::linalg::backend::{Cholesky, MatrixIn, Storage};
+use super::partial_sum::{Added, PartialSum};
+use crate::linalg::backend::{MatrixIn, Storage};
 
 /// Up to 2²⁴ terms. A slower mode is too near the unit circle for its powers to prove stability.
 pub(crate) const LEVELS: usize = 24;
 /// The most relative rounding error that a solve may have and still be used.
 const TRUSTED: f64 = 1e-3;
+/// From a power of this squared norm on, few terms are left and the slowest modes alone fill them.
+const THIN_BELOW: f64 = 0.1;
 
 /// When to cut the series off, by the squared norm of the first power left out.
 #[derive(Clone, Copy)]
@@ -63,10 +66,9 @@ impl<S: Storage> Smith<S> {
     /// The solution and its relative error. `Some` proves that A is stable, since a power has norm
     /// below one; `None` means that the powers grow too much or decay too slowly.
     #[inline(always)]
-    pub(crate) fn solve(&mut self, mut sum: MatrixIn<S>, tail: Tail) -> Option<(MatrixIn<S>, f64)> {
+    pub(crate) fn solve(&mut self, first: MatrixIn<S>, tail: Tail) -> Option<(MatrixIn<S>, f64)> {
         let (Tail::Proved(tolerance) | Tail::Predicted(tolerance)) = tail;
-        // While the sum is definite, only its upper triangle is kept.
-        let mut definite = !S::ONE_TILE && Cholesky::<S>::PAYS.contains(&sum.rows());
+        let mut sum = PartialSum::new(first);
         for level in 0..LEVELS {
             if level == self.known {
                 let last = self.power(level - 1);
@@ -84,19 +86,16 @@ impl<S: Storage> Smith<S> {
             let twice = once * if matches!(tail, Tail::Proved(_)) { size } else { decay };
             // Using the last power twice is cheaper than squaring it for one more level.
             let again = size < 0.5 && once > tolerance && twice <= tolerance;
-            let root = if definite { Cholesky::new(&sum) } else { None };
-            if definite && root.is_none() {
-                sum.mirror_upper();
-            }
-            definite = root.is_some();
-            add_terms(&mut sum, root, power, again);
-            let left_out = if again { twice } else { once };
+            // What is dropped from one term comes back in every later one, shrunk by `size` each time.
+            let share = (size <= THIN_BELOW && once > tolerance).then(|| tolerance * (1.0 - size) / size);
+            let left_out = match sum.add_terms(power, again, share) {
+                Added::One => once,
+                Added::Two => twice,
+                Added::All => tolerance,
+            };
             if size < 0.5 && left_out <= tolerance {
-                if definite {
-                    sum.mirror_upper();
-                }
                 let rounding = self.rounding();
-                return (rounding <= TRUSTED).then_some((sum, left_out + rounding));
+                return (rounding <= TRUSTED).then_some((sum.into_matrix(), left_out + rounding));
             }
         }
         None
@@ -165,28 +164,6 @@ impl<S: Storage> Smith<S> {
         let later = self.by_steps(steps - 1, q, terminal, &self.power(0).times(vectors));
         sum.add_product(self.power(0).t(), &later);
         sum
-    }
-}
-
-/// X ← X + AᵀXA, and with `again` also + (A²)ᵀXA². `root` is the factor of X, if it has
-/// one, and then only the upper triangle is updated.
-#[inline(always)]
-fn add_terms<S: Storage>(sum: &mut MatrixIn<S>, root: Option<Cholesky<S>>, a: &MatrixIn<S>, again: bool) {
-    if let Some(root) = root {
-        let image = root.times(a);
-        sum.add_upper_product(image.t(), &image);
-        if again {
-            let image = image.times(a);
-            sum.add_upper_product(image.t(), &image);
-        }
-    } else if again {
-        let mut term = MatrixIn::zeros(sum.rows(), sum.rows());
-        term.add_symmetric_product(a.t(), &sum.times(a));
-        *sum += &term;
-        sum.add_symmetric_product(a.t(), &term.times(a));
-    } else {
-        let half = sum.times(a);
-        sum.add_symmetric_product(a.t(), &half);
     }
 }
 

@@ -55,3 +55,42 @@ pub(super) fn reduce<S: Storage>(
     }
     None
 }
+
+#[cfg(test)]
+mod tests {
+    //! On its own, since Newton's method and the fall-backs would hide a fault.
+
+    use ndarray::Array2;
+
+    use super::{coordinates, reduce};
+    use crate::linalg::backend::{Matrix, dense::norm};
+
+    fn waves(size: usize, seed: usize) -> Array2<f64> {
+        let wave = |(i, j): (usize, usize)| ((i * i * 7 + j * j * 3 + i * j * 5 + i + seed) as f64).sin();
+        Array2::from_shape_fn((size, size), wave) / (size as f64).sqrt()
+    }
+
+    #[test]
+    fn it_recovers_a_planted_solution() {
+        for size in [1, 3, 12, 13, 50, 75] {
+            // With the closed loop F and A = (I + GX)F, the equation reads X = H + AᵀXF.
+            let (f, b, c) = (waves(size, 1) * 0.2, waves(size, 2) * 0.5, waves(size, 3));
+            let (g, x) = (b.dot(&b.t()), c.t().dot(&c) + Array2::<f64>::eye(size));
+            let a = &f + &g.dot(&x).dot(&f);
+            let h = &x - &a.t().dot(&x).dot(&f);
+            let [a, g, h] = [a, g, h].map(|array| Matrix::from_array(&array));
+            let found = reduce(&a, &g, coordinates(&h, 1e-12).expect("definite"), 1e-12).expect("benign");
+            assert!(norm(&(found.to_array() - &x)) <= 1e-12 * norm(&x), "size {size}");
+        }
+    }
+
+    #[test]
+    fn it_declines_what_its_rounding_would_spoil() {
+        let identity = Matrix::identity(12);
+        let nearly_singular = Matrix::from_fn(12, 12, |i, j| 1.0 + 1e-10 * f64::from(i == j));
+        assert!(coordinates(&nearly_singular, 1e-9).is_none());
+        let cheap_control = Matrix::from_fn(12, 12, |_, _| 1e12);
+        let root = coordinates(&identity, 1e-9).expect("definite");
+        assert!(reduce(&Matrix::from_array(&waves(12, 1)), &cheap_control, root, 1e-9).is_none());
+    }
+}

@@ -1,0 +1,84 @@
+//! The short cuts of Smith iteration on their own, since a correction would hide their faults.
+
+use ndarray::Array2;
+
+use super::partial_sum::{Added, PartialSum};
+use super::refine::generic_matrix;
+use super::smith::{Smith, Tail};
+use crate::linalg::backend::{Cholesky, Matrix, Pooled, dense::norm};
+
+fn generic(rows: usize, columns: usize) -> Array2<f64> {
+    generic_matrix::<Pooled>(rows, columns).to_array()
+}
+
+fn definite(size: usize) -> Array2<f64> {
+    let root = generic(size + 3, size);
+    root.t().dot(&root) + Array2::<f64>::eye(size)
+}
+
+/// Σ (Aᵏ)ᵀ C Aᵏ over k < `terms`, one term at a time.
+fn plain_series(a: &Array2<f64>, c: &Array2<f64>, terms: usize) -> Array2<f64> {
+    (1..terms).fold(c.clone(), |sum, _| c + &a.t().dot(&sum).dot(a))
+}
+
+fn distance(found: &Matrix, expected: &Array2<f64>) -> f64 {
+    norm(&(found.to_array() - expected)) / norm(expected)
+}
+
+#[test]
+fn a_level_adds_the_terms_that_it_reports() {
+    let from = Cholesky::<Pooled>::PAYS.start;
+    for size in [5, from - 1, from, 50, 75] {
+        let full = generic(size, size) * (0.3 / size as f64);
+        let thin = generic(size, 7).dot(&generic(7, size));
+        let thin = &thin * (0.3 / norm(&thin));
+        // The last diagonal entry makes the second sum indefinite.
+        let mut indefinite = definite(size);
+        indefinite[(size - 1, size - 1)] *= -1.0;
+        for (a, c, finishes) in [
+            (&full, definite(size), false),
+            (&thin, definite(size), size >= from),
+            (&thin, indefinite, false),
+        ] {
+            for (again, share) in [(false, None), (true, None), (false, Some(1e-14)), (true, Some(1e-14))] {
+                let (expected, terms) = match (finishes && share.is_some(), again) {
+                    (true, _) => (Added::All, 20),
+                    (false, true) => (Added::Two, 3),
+                    (false, false) => (Added::One, 2),
+                };
+                let mut sum = PartialSum::new(Matrix::from_array(&c));
+                assert_eq!(sum.add_terms(&Matrix::from_array(a), again, share), expected, "size {size}");
+                assert!(distance(&sum.into_matrix(), &plain_series(a, &c, terms)) < 2e-15, "size {size}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_series_cut_short_is_within_the_error_that_it_states() {
+    for size in [9, 50, 75] {
+        // The modes fill a disc, so the rank of the terms falls by degrees.
+        let (a, c) = (generic(size, size) * (0.8 / (size as f64).sqrt()), definite(size));
+        let exact = plain_series(&a, &c, 600);
+        for tolerance in [1e-3, 1e-6, 1e-9, 1e-12, 1e-15] {
+            let solved =
+                Smith::new(Matrix::from_array(&a)).solve(Matrix::from_array(&c), Tail::Proved(tolerance));
+            let (found, error) = solved.expect("stable");
+            assert!(distance(&found, &exact) <= error && error <= tolerance + 1e-10, "size {size}");
+        }
+    }
+}
+
+#[test]
+fn a_sketch_sums_the_series_of_the_residual() {
+    let (a, q, vectors) = (generic(33, 33) * 0.14, definite(33), generic(33, 2));
+    let mut smith = Smith::new(Matrix::from_array(&a));
+    smith.solve(Matrix::from_array(&q), Tail::Proved(1e-30)).expect("stable");
+    let wrong = q.dot(&q);
+    let residual = &q + &a.t().dot(&wrong).dot(&a) - &wrong;
+    for levels in 0..=5 {
+        let [q, wrong, probes] = [&q, &wrong, &vectors].map(|array| Matrix::from_array(array));
+        let expected = plain_series(&a, &residual, 1 << levels).dot(&vectors);
+        assert!(distance(&smith.sketch(levels, &q, &wrong, &probes), &expected) < 1e-14, "{levels} levels");
+    }
+}
