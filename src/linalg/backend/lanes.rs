@@ -14,6 +14,8 @@ pub(crate) trait Lanes: Copy {
     /// # Safety
     /// The processor must have these instructions.
     unsafe fn assume_available() -> Self;
+    /// Runs a kernel in a function of its own.
+    fn call<K: Kernel>(self, kernel: K) -> K::Output;
     /// Returns `x`, and has it computed before any later load. A loop that needs all sixteen
     /// registers spills, at half its speed, if the compiler moves a load up.
     fn pin(self, x: Quad) -> Quad;
@@ -60,7 +62,7 @@ pub(crate) trait Kernel {
 pub(super) fn dispatch<K: Kernel>(kernel: K) -> K::Output {
     #[cfg(target_arch = "x86_64")]
     if let Some(simd) = pulp::x86::V3::try_new() {
-        return simd.vectorize(avx2::Call(kernel, simd));
+        return simd.call(kernel);
     }
     portable(kernel)
 }
@@ -83,6 +85,10 @@ impl Lanes for Portable {
     #[inline(always)]
     unsafe fn assume_available() -> Self {
         Self
+    }
+    #[inline(always)]
+    fn call<K: Kernel>(self, kernel: K) -> K::Output {
+        portable(kernel)
     }
     #[inline(always)]
     fn prefetch<T>(self, _: *const T) {}
@@ -139,7 +145,7 @@ mod avx2 {
 
     use super::{Kernel, Lanes, Quad};
 
-    pub(super) struct Call<K>(pub(super) K, pub(super) V3);
+    struct Call<K>(K, V3);
 
     impl<K: Kernel> pulp::NullaryFnOnce for Call<K> {
         type Output = K::Output;
@@ -163,6 +169,10 @@ mod avx2 {
         unsafe fn assume_available() -> Self {
             // SAFETY: the caller vouches for the instructions.
             unsafe { Self::new_unchecked() }
+        }
+        #[inline(always)]
+        fn call<K: Kernel>(self, kernel: K) -> K::Output {
+            self.vectorize(Call(kernel, self))
         }
         #[inline(always)]
         fn prefetch<T>(self, address: *const T) {

@@ -33,7 +33,13 @@ pub(crate) trait Job {
 
 /// Runs a job in the fastest storage that holds its matrices.
 pub(crate) fn in_best_storage<J: Job>(job: J) -> J::Output {
-    if job.size() <= LANES { dispatch(InOneTile(job)) } else { job.run::<Pooled>() }
+    if job.size() <= LANES { dispatch(InOneTile(job)) } else { in_pool(job) }
+}
+
+/// Apart, so that a small solve does not pay for this stack frame.
+#[inline(never)]
+fn in_pool<J: Job>(job: J) -> J::Output {
+    job.run::<Pooled>()
 }
 
 pub(super) struct InOneTile<J>(pub(super) J);
@@ -76,6 +82,8 @@ impl<L: Lanes> Storage for OneTile<L> {
     fn dispatch<K: Kernel>(kernel: K) -> K::Output {
         // SAFETY: this type is named only in `InOneTile::run`, whose argument proves that the processor
         // has these instructions.
-        kernel.run(unsafe { L::assume_available() })
+        let lanes = unsafe { L::assume_available() };
+        // Unoptimised code shares no stack slots, and a solve in one function would take a megabyte.
+        if cfg!(debug_assertions) { lanes.call(kernel) } else { kernel.run(lanes) }
     }
 }
