@@ -102,7 +102,7 @@ fn finish_tile<L: Lanes>(
     rows: usize,
 ) -> Option<()> {
     let width = source.len() / LANES;
-    // Elimination needs no square root, so these stay off the chain from one pivot to the next.
+    // The square roots come last, so that no pivot waits for one.
     let (mut multipliers, mut pivots) = ([[0.0; LANES]; LANES], [1.0; LANES]);
     let mut corner = difference(lanes, source, target, width, start);
     for k in 0..LANES {
@@ -118,7 +118,7 @@ fn finish_tile<L: Lanes>(
     }
     pivots.iter().all(|pivot| (f64::MIN_POSITIVE..f64::INFINITY).contains(pivot)).then_some(())?;
     let scales = each(|k| pivots[k].sqrt().recip());
-    for j in start..width {
+    for j in start + 1..width {
         let mut x = difference(lanes, source, target, width, j);
         for i in 0..LANES {
             for k in 0..i {
@@ -127,8 +127,9 @@ fn finish_tile<L: Lanes>(
             target[i * width + j] = lanes.mul(x[i], Quad::splat(scales.0[i]));
         }
     }
-    for i in 0..LANES {
-        target[i * width + start] = lanes.splice(Quad::ZERO, i, target[i * width + start]);
+    // From the very numbers that gave the multipliers: a small pivot would magnify any other rounding.
+    for (i, &row) in corner.iter().enumerate() {
+        target[i * width + start] = lanes.splice(Quad::ZERO, i, lanes.mul(row, Quad::splat(scales.0[i])));
     }
     for j in 0..start {
         write_tile(target, width, 0, j, [Quad::ZERO; LANES]);

@@ -1,10 +1,10 @@
 //! The solvers' working matrix.
 
-use std::ops::{AddAssign, Index, IndexMut, Range, SubAssign};
+use std::ops::{Index, IndexMut, Range};
 
 use ndarray::{Array2, ArrayRef2};
 
-use super::lanes::{Kernel, LANES, Lanes, Quad, each};
+use super::lanes::{LANES, Quad, each};
 use super::pool::Pooled;
 use super::storage::Storage;
 
@@ -137,30 +137,6 @@ impl<S: Storage> MatrixIn<S> {
         &mut self.entries_mut()[start..][..columns]
     }
 
-    #[inline(always)]
-    pub(crate) fn add_to_diagonal(&mut self, amount: f64) {
-        let (size, width, height, quads) = (self.rows, self.width(), self.height(), self.quads_mut());
-        for i in (0..height).filter(|&i| i < size) {
-            let quad = &mut quads[i * width + i / LANES];
-            *quad = each(|lane| quad.0[lane] + if lane == i % LANES { amount } else { 0.0 });
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn scale(&mut self, factor: f64) {
-        self.entries_mut().iter_mut().for_each(|x| *x *= factor);
-    }
-
-    /// Multiplies entry (i, j) by entry i of `by_row` and entry j of `by_column`, which are single rows.
-    #[inline(always)]
-    pub(crate) fn scale_both(&mut self, by_row: &Self, by_column: &Self) {
-        S::dispatch(ScaleBoth { matrix: self, by_row, by_column });
-    }
-
-    pub(crate) fn is_finite(&self) -> bool {
-        self.norm_squared().is_finite() || self.entries().iter().all(|x| x.is_finite())
-    }
-
     /// Drops all but the first `count` tiles of rows.
     pub(super) fn keep_tiles(&mut self, count: usize) {
         self.rows = self.rows.min(count * LANES);
@@ -183,66 +159,6 @@ impl<S: Storage> MatrixIn<S> {
             result.row_mut(i).copy_from_slice(&self.row(i)[range.clone()]);
         }
         result
-    }
-
-    /// The squared Frobenius norm. It is NaN or infinite if any entry is.
-    #[inline(always)]
-    pub(crate) fn norm_squared(&self) -> f64 {
-        S::dispatch(SumOfSquares(self.quads()))
-    }
-
-    /// The Frobenius norm, safe from overflow and underflow of the squares.
-    #[inline(always)]
-    pub(crate) fn norm(&self) -> f64 {
-        let squared = self.norm_squared();
-        if squared > 1e-280 && squared < 1e280 {
-            return squared.sqrt();
-        }
-        // A copy, so that a tile can stay in registers on the usual path.
-        self.clone().scaled_norm()
-    }
-
-    #[cold]
-    fn scaled_norm(self) -> f64 {
-        super::dense::norm(self.entries())
-    }
-}
-
-struct ScaleBoth<'a, S> {
-    matrix: &'a mut MatrixIn<S>,
-    by_row: &'a MatrixIn<S>,
-    by_column: &'a MatrixIn<S>,
-}
-
-impl<S: Storage> Kernel for ScaleBoth<'_, S> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<L: Lanes>(self, lanes: L) {
-        let width = self.matrix.width();
-        for (row, &outer) in self.matrix.quads_mut().chunks_exact_mut(width).zip(self.by_row.entries()) {
-            for (x, &inner) in row.iter_mut().zip(self.by_column.quads()) {
-                *x = lanes.mul(*x, lanes.mul(Quad::splat(outer), inner));
-            }
-        }
-    }
-}
-
-/// Of whole tiles.
-pub(super) struct SumOfSquares<'a>(pub(super) &'a [Quad]);
-
-impl Kernel for SumOfSquares<'_> {
-    type Output = f64;
-
-    #[inline(always)]
-    fn run<L: Lanes>(self, lanes: L) -> f64 {
-        let mut sums = [Quad::ZERO; LANES];
-        for group in self.0.as_chunks::<LANES>().0 {
-            for k in 0..LANES {
-                sums[k] = lanes.mul_add(group[k], group[k], sums[k]);
-            }
-        }
-        lanes.add(lanes.add(sums[0], sums[1]), lanes.add(sums[2], sums[3])).sum()
     }
 }
 
@@ -269,19 +185,5 @@ impl<S: Storage> IndexMut<(usize, usize)> for MatrixIn<S> {
     fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
         let width = self.width();
         &mut self.storage.quads_mut()[i * width + j / LANES].0[j % LANES]
-    }
-}
-
-impl<S: Storage> AddAssign<&Self> for MatrixIn<S> {
-    #[inline(always)]
-    fn add_assign(&mut self, other: &Self) {
-        self.entries_mut().iter_mut().zip(other.entries()).for_each(|(x, y)| *x += y);
-    }
-}
-
-impl<S: Storage> SubAssign<&Self> for MatrixIn<S> {
-    #[inline(always)]
-    fn sub_assign(&mut self, other: &Self) {
-        self.entries_mut().iter_mut().zip(other.entries()).for_each(|(x, y)| *x -= y);
     }
 }

@@ -9,6 +9,7 @@ mod cholesky;
 mod columns;
 pub(crate) mod dense;
 mod double;
+mod entrywise;
 mod exact_product;
 mod lanes;
 mod lu;

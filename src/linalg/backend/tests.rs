@@ -6,9 +6,9 @@ use ndarray::{Array1, Array2, s};
 use super::cholesky::Factor;
 use super::double::Double;
 use super::exact_product::ExactProduct;
-use super::lanes::{dispatch, portable};
+use super::lanes::{Lanes, Portable, Quad, dispatch, portable};
 use super::product::{BLAS_FROM, Left, PACK_FROM, Product, Update};
-use super::registers::dispatch_wide;
+use super::registers::{Registers, WideKernel, dispatch_wide};
 use super::staircase::{self, AcrossFeatures, AlongSamples};
 use super::storage::InOneTile;
 use super::strips::{Direct, Packed};
@@ -45,7 +45,31 @@ fn assert_same(found: &Matrix, expected: &Array2<f64>) {
     assert!(found.entries() == Matrix::from_array(expected).entries(), "shape {:?}", expected.dim());
 }
 
-const PRODUCT_PATHS: [fn(Product<'_>); 8] = [
+/// Registers of two vectors in portable code, so that the tiling of AVX-512 is tested on any processor.
+#[derive(Clone, Copy)]
+struct Pairs;
+
+impl Registers for Pairs {
+    type Register = [Quad; 2];
+    type Lanes = Portable;
+
+    fn lanes(self) -> Portable {
+        Portable
+    }
+    fn splat(self, x: f64) -> [Quad; 2] {
+        [Quad::splat(x); 2]
+    }
+    fn add_product(self, sum: [Quad; 2], x: [Quad; 2], y: [Quad; 2]) -> [Quad; 2] {
+        [0, 1].map(|i| Portable.mul_add(x[i], y[i], sum[i]))
+    }
+    fn fold(self, [low, high]: [Quad; 2]) -> Quad {
+        Portable.add(low, high)
+    }
+}
+
+const PRODUCT_PATHS: [fn(Product<'_>); 10] = [
+    |mut product| Direct(&mut product).run_wide(Pairs),
+    |mut product| Packed(&mut product).run_wide(Pairs),
     |product| product.compute(),
     |product| product.blas(),
     |mut product| dispatch(Direct(&mut product)),
@@ -200,7 +224,9 @@ fn every_staircase_path_sums_the_same_products() {
         features.fill_products(signals, &staircase.pairs);
         let features = &features;
         type Path<'a> = &'a dyn Fn(&mut Array2<f64>);
-        let paths: [Path<'_>; 8] = [
+        let paths: [Path<'_>; 10] = [
+            &|sums| AlongSamples { staircase, features, sums }.run_wide(Pairs),
+            &|sums| AcrossFeatures { staircase, signals, sums }.run_wide(Pairs),
             &|sums| staircase.accumulate(signals, &mut Rows::default(), sums),
             &|sums| staircase.blas(features, sums),
             &|sums| dispatch(AlongSamples { staircase, features, sums }),
@@ -248,6 +274,20 @@ fn cholesky_recovers_a_planted_factor_and_multiplies_by_it() {
             square[(size - 1, size - 1)] -= root[(size - 1, size - 1)].powi(2);
             assert!(Cholesky::new(&square).is_none());
         }
+    }
+}
+
+#[test]
+fn cholesky_is_backward_stable_where_one_row_nearly_repeats_another() {
+    for (size, first) in [(4, 0), (9, 4), (9, 5), (50, 21)] {
+        let mut rows = integers(size + 5, size, 21).mapv(f64::sin)
+            + Array2::from_shape_fn((size + 5, size), |(i, j)| f64::from(i == j));
+        let nearly = &rows.column(first) * 0.7 + &rows.column(first + 1) * 1e-6;
+        rows.column_mut(first + 1).assign(&nearly);
+        let square = plain_product(&rows.t().to_owned(), &rows);
+        let root = Cholesky::new(&Matrix::from_array(&square)).expect("definite").into_matrix().to_array();
+        let rounding = 8.0 * f64::EPSILON * size as f64;
+        assert_abs_diff_eq!(plain_product(&root.t().to_owned(), &root), square, epsilon = rounding);
     }
 }
 

@@ -1,7 +1,7 @@
 //! A few rows L for which LᵀL is nearly a given positive semidefinite matrix.
 
+use super::entrywise::SumOfSquares;
 use super::lanes::{Kernel, LANES, Lanes, Quad};
-use super::matrix::SumOfSquares;
 use super::{MatrixIn, Storage};
 
 impl<S: Storage> MatrixIn<S> {
