@@ -14,6 +14,9 @@ pub(super) const BLAS_FROM: usize = 512;
 /// Factors are packed from this depth on, where they outgrow the first-level cache.
 pub(super) const PACK_FROM: usize = 72;
 
+/// The vectors in a row of a product that is a single strip, and so gains nothing from packing.
+const THIN: usize = 3;
+
 /// The left factor of a product: a block of a matrix, or a transpose.
 #[derive(Clone, Copy)]
 pub(crate) struct Left<'a> {
@@ -86,6 +89,13 @@ pub(super) enum Update {
     Set,
     Add,
     Subtract,
+}
+
+impl Update {
+    /// For the later parts of a product that is summed in several.
+    pub(super) fn continued(self) -> Self {
+        if self == Self::Set { Self::Add } else { self }
+    }
 }
 
 impl<S: Storage> MatrixIn<S> {
@@ -174,7 +184,7 @@ impl<'a> Product<'a> {
 
     #[inline(always)]
     pub(super) fn compute(mut self) {
-        if self.width <= 3 {
+        if self.width <= THIN && self.left.depth < PACK_FROM {
             dispatch(Direct(&mut self));
         } else {
             self.compute_large();
@@ -185,12 +195,26 @@ impl<'a> Product<'a> {
     fn compute_large(mut self) {
         if self.left.depth < PACK_FROM {
             dispatch_wide(Direct(&mut self));
+        } else if self.width <= THIN {
+            self.in_passes();
         } else if self.left.rows.min(self.left.depth).min(self.width * LANES) < BLAS_FROM {
             dispatch_wide(Packed(&mut self));
         } else if self.upper {
             self.split_triangle();
         } else {
             self.blas();
+        }
+    }
+
+    /// Takes a deep product a stretch at a time, since the rounding of a sum grows with its length.
+    fn in_passes(mut self) {
+        const PASS: usize = 64;
+        let (whole, right) = (self.left, self.right);
+        for first in (0..whole.depth).step_by(PASS) {
+            self.left = whole.block(0, first, whole.rows, PASS.min(whole.depth - first));
+            self.right = &right[first * self.stride..];
+            dispatch(Direct(&mut self));
+            self.update = self.update.continued();
         }
     }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Matrix;
 use super::lanes::{LANES, Lanes, Quad};
-use super::product::{Left, Product, Update};
+use super::product::{Left, Product};
 use super::registers::{Registers, WideKernel};
 use super::tile::Tile;
 
@@ -151,9 +151,7 @@ impl WideKernel for Packed<'_, '_> {
                     tile.descend(product.upper && index >= start);
                 }
             }
-            if product.update == Update::Set {
-                product.update = Update::Add;
-            }
+            product.update = product.update.continued();
         }
     }
 }

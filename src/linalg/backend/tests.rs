@@ -86,6 +86,8 @@ fn every_product_path_is_exact_on_integers() {
         (5, PACK_FROM - 1, 29),
         (30, PACK_FROM, 21),
         (9, 451, 14),
+        (7, PACK_FROM, 12),
+        (10, 193, 2),
     ]);
     for (rows, depth, columns) in shapes {
         let (a, b, start) =
