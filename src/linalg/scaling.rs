@@ -61,6 +61,20 @@ impl<S: Storage> Scaling<S> {
         self.factors.row(0)
     }
 
+    #[inline(always)]
+    fn is_uniform(&self) -> bool {
+        self.factors().iter().all(|&factor| factor == self.factors()[0])
+    }
+
+    /// A map from states to states, in scaled units.
+    #[inline(always)]
+    pub(super) fn dynamics(&self, mut a: MatrixIn<S>) -> MatrixIn<S> {
+        if !self.is_uniform() {
+            a.scale_both(&self.factors, &self.reciprocals);
+        }
+        a
+    }
+
     /// The symmetric part of a quadratic form, in scaled units.
     #[inline(always)]
     pub(super) fn weight(&self, weight: &ArrayRef2<f64>) -> MatrixIn<S> {
@@ -88,8 +102,7 @@ impl<S: Storage> Scaling<S> {
     /// How much larger a relative error in `value` can be in the caller's units.
     #[inline(always)]
     pub(super) fn magnification(&self, value: &MatrixIn<S>) -> f64 {
-        let first = self.factors()[0];
-        if self.factors().iter().all(|&factor| factor == first) {
+        if self.is_uniform() {
             return 1.0;
         }
         ratio(value.norm(), self.shaped_norm(value)).max(1.0)

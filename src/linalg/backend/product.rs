@@ -128,6 +128,15 @@ impl<S: Storage> MatrixIn<S> {
         self.update(left.into(), right, Update::Subtract, false);
     }
 
+    /// A product that is known to be symmetric, from one triangle.
+    #[inline(always)]
+    pub(crate) fn symmetric_product<'a>(left: impl Into<Left<'a>>, right: &Self) -> Self {
+        let mut result = Self::unfilled(right.columns(), right.columns());
+        result.update(left.into(), right, Update::Set, true);
+        result.mirror_upper();
+        result
+    }
+
     /// Adds a product where the sum is known to be symmetric, computing one triangle.
     #[inline(always)]
     pub(crate) fn add_symmetric_product<'a>(&mut self, left: impl Into<Left<'a>>, right: &Self) {

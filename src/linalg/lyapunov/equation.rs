@@ -61,10 +61,9 @@ struct Equation<S> {
 impl<S: Storage> Equation<S> {
     #[inline(always)]
     fn new(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Self {
-        let mut a = MatrixIn::from_array(a);
+        let a = MatrixIn::from_array(a);
         let scaling = Scaling::by_cost(&a, q);
-        a.scale_both(&scaling.factors, &scaling.reciprocals);
-        Self { a, q: scaling.weight(q), scaling }
+        Self { a: scaling.dynamics(a), q: scaling.weight(q), scaling }
     }
 
     /// A solution back in the caller's units.

@@ -54,8 +54,7 @@ impl<S: Storage> PartialSum<S> {
             sum.add_symmetric_product(a.t(), &half);
             return Added::One;
         }
-        let mut term = MatrixIn::zeros(sum.rows(), sum.rows());
-        term.add_symmetric_product(a.t(), &half);
+        let term = MatrixIn::symmetric_product(a.t(), &half);
         *sum += &term;
         sum.add_symmetric_product(a.t(), &term.times(a));
         Added::Two
@@ -64,8 +63,7 @@ impl<S: Storage> PartialSum<S> {
     /// As `add_terms`, where the first term is imageᵀ · image.
     fn add_squares(&mut self, image: MatrixIn<S>, a: &MatrixIn<S>, again: bool, share: Option<f64>) -> Added {
         if let Some(share) = share {
-            let mut term = MatrixIn::zeros(a.rows(), a.rows());
-            term.add_symmetric_product(image.t(), &image);
+            let term = MatrixIn::symmetric_product(image.t(), &image);
             self.sum += &term;
             if self.add_thin_terms(&term, a, share) {
                 return Added::All;

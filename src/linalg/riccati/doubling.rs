@@ -28,8 +28,7 @@ pub(super) fn double<S: Storage>(
     for _ in 0..MAX_DOUBLINGS {
         // W = I + GH,  H ← H + AᵀHW⁻¹A,  G ← G + AW⁻¹GAᵀ,  A ← AW⁻¹A.
         let (w, carried) = g.carry(&a, &h)?;
-        let mut change = MatrixIn::zeros(h.rows(), h.rows());
-        change.add_symmetric_product(a.t(), &h.times(&carried));
+        let change = MatrixIn::symmetric_product(a.t(), &h.times(&carried));
         h += &change;
         let (change, size) = (change.norm(), h.norm());
         size.is_finite().then_some(())?;
@@ -111,11 +110,7 @@ impl<S: Storage> Authority<S> {
     fn to_full(&self) -> MatrixIn<S> {
         match self {
             Self::Full(g) => g.clone(),
-            Self::Factored(tall, wide) => {
-                let mut full = MatrixIn::zeros(tall.rows(), tall.rows());
-                full.add_symmetric_product(tall, wide);
-                full
-            }
+            Self::Factored(tall, wide) => MatrixIn::symmetric_product(tall, wide),
         }
     }
 

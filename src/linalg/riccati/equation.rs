@@ -74,7 +74,7 @@ impl<'a> Data<'a> {
     /// The equation in the given units of state, or else in those of [`Scaling::by_cost`].
     #[inline(always)]
     pub(super) fn scaled<S: Storage>(&self, states: Option<Scaling<S>>) -> Equation<S> {
-        let (mut a, mut b) = (MatrixIn::from_array(self.a), MatrixIn::<S>::from_array(self.b));
+        let (a, mut b) = (MatrixIn::from_array(self.a), MatrixIn::<S>::from_array(self.b));
         let states = match states {
             Some(states) => states,
             None => Scaling::by_cost(&a, self.q),
@@ -84,7 +84,7 @@ impl<'a> Data<'a> {
             let effects = states.factors().iter().enumerate().map(|(i, factor)| (factor * b[(i, j)]).abs());
             effects.fold(self.r[(j, j)].abs().sqrt(), f64::max)
         });
-        a.scale_both(&states.factors, &states.reciprocals);
+        let a = states.dynamics(a);
         b.scale_both(&states.factors, &inputs.reciprocals);
         let cross = self.cross.map(|cross| {
             let mut transposed = MatrixIn::from_array(cross).transposed();

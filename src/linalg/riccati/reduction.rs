@@ -44,9 +44,8 @@ pub(super) fn reduce<S: Storage>(
         let volume = -inverse.pivots().map(f64::ln).sum::<f64>();
         let change = (volume - last_volume).abs() / (size as f64).sqrt();
         if next_change(change, last_change) <= tolerance {
-            let (half, mut x) = (inverse.solve_transposed(root.into_matrix()), MatrixIn::zeros(size, size));
-            x.add_symmetric_product(half.t(), &half);
-            return Some(x);
+            let half = inverse.solve_transposed(root.into_matrix());
+            return Some(MatrixIn::symmetric_product(half.t(), &half));
         }
         (last_volume, last_change) = (volume, change);
         let outward = middle.solve_transposed(flipped);
