@@ -1,8 +1,8 @@
 //! Cyclic reduction: the steps of doubling in 6⅔ n³ flops in place of 14⅔ n³, where H is definite.
 //!
 //! In coordinates in which H = I, the inverse Y of the solution of X = H + AᵀX(I + GX)⁻¹A obeys
-//! Y = I − Aᵀ(Y + D)⁻¹A, with D = G + AAᵀ. That needs only symmetric factorisations (Meini,
-//! *Efficient computation of the extreme solutions of X + A\*X⁻¹A = Q and X − A\*X⁻¹A = Q*, 2002).
+//! Y = I − Aᵀ(Y + D)⁻¹A, with D = G + AAᵀ. Doubling that equation needs only symmetric
+//! factorisations, and gives the inverses of the same iterates.
 
 use super::doubling::{MAX_DOUBLINGS, next_change};
 use crate::linalg::backend::{Cholesky, MatrixIn, Storage};

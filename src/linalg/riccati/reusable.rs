@@ -16,7 +16,8 @@ const BUFFERS: usize = LEVELS + 40;
 ///
 /// Each solve starts from the last solution, and is verified just as
 /// [`solve_dare`](super::solve_dare) is: a poor start costs time, never accuracy. Doubling converges
-/// so fast that even a good start saves little, unless the plant has barely changed.
+/// so fast that even a good start saves no time, unless the plant has barely changed; the
+/// [performance guide](crate::guide::performance) gives the figures.
 ///
 /// Once built, the solver does not allocate on its fast path. It allocates only for an error, or
 /// where an ill-conditioned equation needs the fall-backs. Build it on the thread that will use it,
