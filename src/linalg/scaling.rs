@@ -16,7 +16,7 @@ pub(super) struct Scaling<S = Pooled> {
 }
 
 impl<S: Storage> Scaling<S> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn new(size: usize, factor: impl Fn(usize) -> f64) -> Self {
         let factors = MatrixIn::from_fn(1, size, |_, j| power_of_two(factor(j)));
         Self { reciprocals: MatrixIn::from_fn(1, size, |_, j| factors[(0, j)].recip()), factors }
@@ -25,7 +25,7 @@ impl<S: Storage> Scaling<S> {
     /// Units in which each state costs about one: sⱼ² estimates Pⱼⱼ by the costliest short path
     /// from state j, through A, to a weighted state. The result changes with the caller's units
     /// just as P does.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn by_cost(a: &MatrixIn<S>, q: &ArrayRef2<f64>) -> Self {
         let size = a.rows();
         let mut costs = MatrixIn::<S>::from_fn(1, size, |_, j| q[(j, j)].abs().sqrt());
@@ -49,25 +49,25 @@ impl<S: Storage> Scaling<S> {
     }
 
     /// Scales from sizes, where a size of zero says nothing.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn from_costs(costs: &[f64]) -> Self {
         let most = largest(costs);
         let least = costs.iter().fold(most, |least, &x| if x > 0.0 { least.min(x) } else { least });
         Self::new(costs.len(), |j| if most <= ALIKE * least { most } else { costs[j].max(least) })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn factors(&self) -> &[f64] {
         self.factors.row(0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn is_uniform(&self) -> bool {
         self.factors().iter().all(|&factor| factor == self.factors()[0])
     }
 
     /// A map from states to states, in scaled units.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn dynamics(&self, mut a: MatrixIn<S>) -> MatrixIn<S> {
         if !self.is_uniform() {
             a.scale_both(&self.factors, &self.reciprocals);
@@ -76,7 +76,7 @@ impl<S: Storage> Scaling<S> {
     }
 
     /// The symmetric part of a quadratic form, in scaled units.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn weight(&self, weight: &ArrayRef2<f64>) -> MatrixIn<S> {
         let mut scaled = MatrixIn::from_array(weight);
         scaled.scale_both(&self.reciprocals, &self.reciprocals);
@@ -85,7 +85,7 @@ impl<S: Storage> Scaling<S> {
     }
 
     /// A quadratic form back in the caller's units.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn restore(&self, mut form: MatrixIn<S>) -> MatrixIn<S> {
         form.scale_both(&self.factors, &self.factors);
         form
@@ -100,7 +100,7 @@ impl<S: Storage> Scaling<S> {
     }
 
     /// How much larger a relative error in `value` can be in the caller's units.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn magnification(&self, value: &MatrixIn<S>) -> f64 {
         if self.is_uniform() {
             return 1.0;
@@ -109,13 +109,13 @@ impl<S: Storage> Scaling<S> {
     }
 
     /// The residual as [`Report::residual`](super::Report::residual) defines it.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn residual(&self, residual: &MatrixIn<S>, value: &MatrixIn<S>, weight: &MatrixIn<S>) -> f64 {
         ratio(self.shaped_norm(residual), self.shaped_norm(value) + self.shaped_norm(weight)).min(f64::MAX)
     }
 
     /// The norm in the caller's units, over the largest factor squared so that it cannot overflow.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn shaped_norm(&self, form: &MatrixIn<S>) -> f64 {
         let (mut shaped, most) = (form.clone(), largest(self.factors()));
         let shares = MatrixIn::from_fn(1, form.rows(), |_, j| self.factors()[j] / most);
@@ -125,7 +125,7 @@ impl<S: Storage> Scaling<S> {
 }
 
 /// A quotient of norms, for which 0 / 0 is 0.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn ratio(numerator: f64, denominator: f64) -> f64 {
     if numerator == 0.0 { 0.0 } else { numerator / denominator }
 }

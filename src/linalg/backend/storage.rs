@@ -8,7 +8,8 @@ use std::marker::PhantomData;
 use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
 use super::pool::Pooled;
 
-/// Code that is generic over this must be `#[inline(always)]`, as a [`Kernel`] must.
+/// The fast path of code that is generic over this must be `inline(always)`, as a [`Kernel`] must, except
+/// in a debug build.
 pub(crate) trait Storage: Sized {
     /// Whether every matrix is a single tile of four rows and columns.
     const ONE_TILE: bool;
@@ -22,7 +23,7 @@ pub(crate) trait Storage: Sized {
     fn dispatch<K: Kernel>(kernel: K) -> K::Output;
 }
 
-/// A computation written once for every storage. `run` must be `#[inline(always)]`.
+/// A computation written once for every storage.
 pub(crate) trait Job {
     type Output;
 

@@ -45,7 +45,7 @@ impl Job for Request<'_> {
         self.a.nrows()
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<S: Storage>(self) -> Self::Output {
         let equation = Equation::<S>::new(self.a, self.q);
         Some(equation.restore(equation.by_smith()?, self.with_residual))
@@ -59,7 +59,7 @@ struct Equation<S> {
 }
 
 impl<S: Storage> Equation<S> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn new(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Self {
         let a = MatrixIn::from_array(a);
         let scaling = Scaling::by_cost(&a, q);
@@ -67,7 +67,7 @@ impl<S: Storage> Equation<S> {
     }
 
     /// A solution back in the caller's units.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn restore(&self, (p, mut report): (MatrixIn<S>, Report), with_residual: bool) -> (Matrix, Report) {
         if with_residual {
             report.residual = self.scaling.residual(&self.residual(&p), &p, &self.q);
@@ -75,7 +75,7 @@ impl<S: Storage> Equation<S> {
         (self.scaling.restore(p).into_pooled(), report)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn residual(&self, p: &MatrixIn<S>) -> MatrixIn<S> {
         let mut residual = self.q.clone();
         residual -= p;
@@ -83,7 +83,7 @@ impl<S: Storage> Equation<S> {
         residual
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn by_smith(&self) -> Option<(MatrixIn<S>, Report)> {
         let mut smith = Smith::new(self.a.clone());
         let (mut p, _) = smith.solve(self.q.clone(), Tail::Predicted(5e-16))?;

@@ -18,18 +18,18 @@ pub(super) enum Added {
 }
 
 impl<S: Storage> PartialSum<S> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn new(sum: MatrixIn<S>) -> Self {
         Self { definite: !S::ONE_TILE && Cholesky::<S>::PAYS.contains(&sum.rows()), sum }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn into_matrix(mut self) -> MatrixIn<S> {
         self.fill_lower();
         self.sum
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn fill_lower(&mut self) {
         if !S::ONE_TILE && std::mem::take(&mut self.definite) {
             self.sum.mirror_upper();
@@ -40,7 +40,7 @@ impl<S: Storage> PartialSum<S> {
     ///
     /// Given a `share`, it adds them all if the first has low rank, and drops from them parts whose traces
     /// sum to that share of ‖X‖. A must then have a squared norm well below ½.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn add_terms(&mut self, a: &MatrixIn<S>, again: bool, share: Option<f64>) -> Added {
         if !S::ONE_TILE
             && self.definite

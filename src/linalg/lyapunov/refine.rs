@@ -9,7 +9,7 @@ use crate::linalg::scaling::ratio;
 pub(crate) const MARGIN: f64 = 1e-14;
 
 /// AᵀPA − P + Q, correctly rounded but for the last few bits.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn exact_residual<S: Storage>(a: &Twofold<S>, p: &Twofold<S>, q: &MatrixIn<S>) -> MatrixIn<S> {
     let p_times_a = p.times(a);
     let mut sum = p_times_a.upper_left_times(a.high.t());

@@ -30,34 +30,34 @@ pub(crate) struct Smith<S> {
 }
 
 impl<S: Storage> Smith<S> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn new(a: MatrixIn<S>) -> Self {
         let mut smith = Self { powers: [const { None }; LEVELS], sizes: [0.0; LEVELS], known: 0 };
         smith.push(a);
         smith
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn push(&mut self, power: MatrixIn<S>) {
         self.sizes[self.known] = power.norm_squared();
         self.powers[self.known] = Some(power);
         self.known += 1;
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn power(&self, level: usize) -> &MatrixIn<S> {
         self.powers[level].as_ref().expect("powers are computed in order")
     }
 
     /// About Σ ‖Aᵏ‖², which bounds the gain from C to X.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn amplification(&self) -> f64 {
         let terms = self.sizes[..self.known].iter().enumerate();
         1.0 + terms.map(|(level, size)| f64::from(1 << level) * size).sum::<f64>()
     }
 
     /// A generous estimate of the relative rounding error of a solve.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn rounding(&self) -> f64 {
         let peak = self.sizes[..self.known].iter().fold(1.0_f64, |peak, &size| peak.max(size));
         f64::EPSILON * self.amplification() * peak
@@ -65,7 +65,7 @@ impl<S: Storage> Smith<S> {
 
     /// The solution and its relative error. `Some` proves that A is stable, since a power has norm
     /// below one; `None` means that the powers grow too much or decay too slowly.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn solve(&mut self, first: MatrixIn<S>, tail: Tail) -> Option<(MatrixIn<S>, f64)> {
         let (Tail::Proved(tolerance) | Tail::Predicted(tolerance)) = tail;
         let mut sum = PartialSum::new(first);

@@ -16,7 +16,7 @@ const REDUCED_FROM: usize = 12;
 ///
 /// A positive definite start frees the method from needing an invertible R and a detectable plant.
 /// It stops when the next change is predicted to fall below `tolerance`, and verifies nothing.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn double<S: Storage>(
     equation: &Equation<S>,
     start: Option<&MatrixIn<S>>,
@@ -58,13 +58,13 @@ pub(super) fn double<S: Storage>(
 }
 
 /// Convergence is quadratic: each step squares the ratio of one change to the last.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn next_change(change: f64, last_change: f64) -> f64 {
     change * ratio(change, last_change).powi(2).min(1.0)
 }
 
 /// A, G and H of X = H + AᵀX(I + GX)⁻¹A, for X = P − start.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn standard_form<S: Storage>(
     equation: &Equation<S>,
     start: Option<&MatrixIn<S>>,
@@ -97,7 +97,7 @@ enum Authority<S> {
 }
 
 impl<S: Storage> Authority<S> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn new(tall: MatrixIn<S>, wide: MatrixIn<S>) -> Self {
         let size = tall.rows();
         if !S::ONE_TILE && size >= FACTORED_FROM && 2 * tall.columns() <= size {
@@ -106,7 +106,7 @@ impl<S: Storage> Authority<S> {
         Self::Full(Self::Factored(tall, wide).to_full())
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn to_full(&self) -> MatrixIn<S> {
         match self {
             Self::Full(g) => g.clone(),
@@ -120,7 +120,7 @@ impl<S: Storage> Authority<S> {
     }
 
     /// The factorised W and W⁻¹A. With G = FE, the small I + EHF stands in for W.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn carry(&self, a: &MatrixIn<S>, h: &MatrixIn<S>) -> Option<(Lu<S>, MatrixIn<S>)> {
         match self {
             Self::Full(g) => {
@@ -138,7 +138,7 @@ impl<S: Storage> Authority<S> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn doubled(self, a: &MatrixIn<S>, w: &Lu<S>) -> Self {
         match self {
             Self::Full(mut g) => {
@@ -158,7 +158,7 @@ impl<S: Storage> Authority<S> {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn factor_plus_identity<S: Storage>(mut product: MatrixIn<S>) -> Option<Lu<S>> {
     product.add_to_diagonal(1.0);
     Lu::new(product)

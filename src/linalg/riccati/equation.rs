@@ -48,7 +48,7 @@ pub(super) struct Linearization<S> {
 
 impl<S: Storage> Linearization<S> {
     /// The equation's left side at P, given the greedy gain.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn residual(&self, greedy: &MatrixIn<S>) -> MatrixIn<S> {
         let mut residual = self.partial_residual.clone();
         residual.add_symmetric_product(greedy.t(), &self.gain_defect);
@@ -72,7 +72,7 @@ impl<'a> Data<'a> {
     }
 
     /// The equation in the given units of state, or else in those of [`Scaling::by_cost`].
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn scaled<S: Storage>(&self, states: Option<Scaling<S>>) -> Equation<S> {
         let (a, mut b) = (MatrixIn::from_array(self.a), MatrixIn::<S>::from_array(self.b));
         let states = match states {
@@ -97,7 +97,7 @@ impl<'a> Data<'a> {
 
 impl<S: Storage> Equation<S> {
     /// R + BᵀPB and BᵀPA + Nᵀ, from BᵀP.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn input_blocks(&self, b_times_p: &MatrixIn<S>) -> (MatrixIn<S>, MatrixIn<S>) {
         let (mut curvature, mut slope) = (self.r.clone(), b_times_p.times(&self.a));
         curvature.add_symmetric_product(b_times_p, &self.b);
@@ -108,7 +108,7 @@ impl<S: Storage> Equation<S> {
     }
 
     /// Works in twice the working precision.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn linearize(&self, p: &Twofold<S>, gain: &Twofold<S>) -> Linearization<S> {
         let mut closed_loop = Twofold::from(self.a.clone());
         closed_loop.add(-1.0, &gain.left_times(&self.b));
@@ -126,7 +126,7 @@ impl<S: Storage> Equation<S> {
     }
 
     /// The residual of a solution as a user would compute it.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn relative_residual(&self, solved: &Solved<S>) -> f64 {
         let Solved { value, gain, .. } = solved;
         let mut removed = self.input_blocks(&self.b.t().times(value)).1;
@@ -139,7 +139,7 @@ impl<S: Storage> Equation<S> {
     }
 
     /// A solution back in the caller's units, where it may have overflowed.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn restore(&self, mut solved: Solved<S>, with_residual: bool) -> Solved {
         if with_residual {
             solved.report.residual = self.relative_residual(&solved);

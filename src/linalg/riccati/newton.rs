@@ -11,7 +11,7 @@ use crate::linalg::{Method, Report};
 
 /// For well-conditioned equations: Smith iteration for the corrections, and no allocation. The
 /// error after a step is predicted, so one step is usually all it takes.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn quick<S: Storage>(
     equation: &Equation<S>,
     mut p: MatrixIn<S>,

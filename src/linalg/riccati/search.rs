@@ -50,7 +50,7 @@ impl Job for Request<'_> {
         self.data.b.nrows().max(self.data.b.ncols())
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<S: Storage>(self) -> Option<Solved> {
         let equation = self.data.scaled::<S>(None);
         let size = equation.a.rows();
