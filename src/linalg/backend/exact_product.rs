@@ -25,7 +25,7 @@ impl<S: Storage> Kernel for ExactProduct<'_, S> {
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) -> Twofold<S> {
         let Self { left, right, upper } = self;
-        debug_assert_eq!(left.depth, right.rows());
+        assert_eq!(left.depth, right.rows());
         let mut result = Twofold::zeros(left.rows, right.columns());
         let (high, low) = (result.high.quads_mut(), result.low.quads_mut());
         if S::ONE_TILE {

@@ -37,7 +37,8 @@ impl<S: Storage> MatrixIn<S> {
     pub(crate) fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
         let mut matrix = Self::zeros(rows, columns);
         let (width, height, quads) = (matrix.width(), matrix.height(), matrix.quads_mut());
-        // Whole vectors are written, since a load after a narrower store stalls.
+        // Whole vectors are written, since a load after a narrower store stalls. For one tile, the
+        // height is a constant bound.
         for i in (0..height).filter(|&i| i < rows) {
             for (j, slot) in quads[i * width..][..width].iter_mut().enumerate() {
                 *slot = each(

@@ -157,7 +157,7 @@ impl<S: Storage> MatrixIn<S> {
 
     /// With `upper`, tiles below the diagonal may be left out.
     #[inline(always)]
-    pub(super) fn update(&mut self, left: Left<'_>, right: &Self, update: Update, upper: bool) {
+    fn update(&mut self, left: Left<'_>, right: &Self, update: Update, upper: bool) {
         let product = Product::new(left, right, self, update, upper);
         if S::ONE_TILE { S::dispatch(SingleTile(product)) } else { product.compute() }
     }

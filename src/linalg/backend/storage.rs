@@ -84,7 +84,7 @@ impl<L: Lanes> Storage for OneTile<L> {
         // SAFETY: this type is named only in `InOneTile::run`, whose argument proves that the processor
         // has these instructions.
         let lanes = unsafe { L::assume_available() };
-        // Unoptimised code shares no stack slots, and a solve in one function would take a megabyte.
+        // A debug build does not inline the job, so each kernel must enable the instructions itself.
         if cfg!(debug_assertions) { lanes.call(kernel) } else { kernel.run(lanes) }
     }
 }

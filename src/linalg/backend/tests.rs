@@ -45,6 +45,14 @@ fn assert_same(found: &Matrix, expected: &Array2<f64>) {
     assert!(found.entries() == Matrix::from_array(expected).entries(), "shape {:?}", expected.dim());
 }
 
+/// Against integer arithmetic.
+fn assert_exact_product<S: Storage>(found: &Twofold<S>, a: &Array2<f64>, b: &Array2<f64>) {
+    for (i, j) in ndarray::indices((a.nrows(), b.ncols())) {
+        let exact: i128 = (0..a.ncols()).map(|k| a[(i, k)] as i128 * b[(k, j)] as i128).sum();
+        assert_eq!(found.high[(i, j)] as i128 + found.low[(i, j)] as i128, exact);
+    }
+}
+
 /// Registers of two vectors in portable code, so that the tiling of AVX-512 is tested on any processor.
 #[derive(Clone, Copy)]
 struct Pairs;
@@ -166,10 +174,7 @@ fn exact_products_match_integer_arithmetic() {
         let (left, right) = (Matrix::from_array(&a), Matrix::from_array(&b));
         let kernel = || ExactProduct { left: (&left).into(), right: &right, upper: false };
         for found in [dispatch(kernel()), portable(kernel())] {
-            for (i, j) in ndarray::indices((rows, columns)) {
-                let exact: i128 = (0..depth).map(|k| a[(i, k)] as i128 * b[(k, j)] as i128).sum();
-                assert_eq!(found.high[(i, j)] as i128 + found.low[(i, j)] as i128, exact);
-            }
+            assert_exact_product(&found, &a, &b);
         }
     }
 }
@@ -360,11 +365,7 @@ impl Job for EveryOperation {
 
         // Products of 45-bit integers need 90 bits.
         let (large, other) = (&a * 3_000_000_000_017.0 + 1.0, &x * 3_000_000_000_019.0 - 1.0);
-        let found = Twofold::product(&load(&large), &load(&other));
-        for (i, j) in ndarray::indices((rows, rows)) {
-            let exact: i128 = (0..columns).map(|k| large[(i, k)] as i128 * other[(k, j)] as i128).sum();
-            assert_eq!(found.high[(i, j)] as i128 + found.low[(i, j)] as i128, exact);
-        }
+        assert_exact_product(&Twofold::product(&load(&large), &load(&other)), &large, &other);
 
         let square = needs_pivoting(rows);
         let found = Lu::new(load(&square)).expect("regular").solve(load(&plain_product(&square, &a)));

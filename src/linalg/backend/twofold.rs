@@ -3,7 +3,7 @@
 use super::double::Double;
 use super::exact_product::{ExactProduct, two_sum};
 use super::lanes::{Kernel, Lanes, Quad};
-use super::product::{Left, Update};
+use super::product::Left;
 use super::{MatrixIn, Pooled, Storage};
 
 /// The unevaluated sum `high + low`, good to about 32 digits.
@@ -52,7 +52,7 @@ impl<S: Storage> Twofold<S> {
     #[inline(always)]
     pub(crate) fn upper_left_times(&self, left: Left<'_>) -> Self {
         let mut result = S::dispatch(ExactProduct { left, right: &self.high, upper: true });
-        result.low.update(left, &self.low, Update::Add, true);
+        result.low.add_upper_product(left, &self.low);
         result
     }
 

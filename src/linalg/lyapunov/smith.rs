@@ -121,10 +121,10 @@ impl<S: Storage> Smith<S> {
         vectors: &MatrixIn<S>,
     ) -> MatrixIn<S> {
         // Steps by A are cheaper than levels, once there are enough vectors to fill a product.
-        let by_steps = levels.div_ceil(2);
-        self.by_levels(by_steps..levels, vectors, &|vectors| {
+        let stepped = levels.div_ceil(2);
+        self.by_levels(stepped..levels, vectors, &|vectors| {
             // Over consecutive terms, all but the first and the last product with P cancel.
-            let mut sum = self.by_steps(1 << by_steps, q, solution, vectors);
+            let mut sum = self.by_steps(1 << stepped, q, solution, vectors);
             sum.subtract_product(solution, vectors);
             sum
         })

@@ -103,7 +103,7 @@ impl<S: Storage> Authority<S> {
         if !S::ONE_TILE && size >= FACTORED_FROM && 2 * tall.columns() <= size {
             return Self::Factored(tall, wide);
         }
-        Self::Full(Self::Factored(tall, wide).to_full())
+        Self::Full(MatrixIn::symmetric_product(&tall, &wide))
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

@@ -40,7 +40,7 @@ pub(super) fn reduce<S: Storage>(
         y.subtract_upper_product(inward.t(), &inward);
         let inverse = Cholesky::new(&y)?;
         inverse.pivots().all(|pivot| rounding <= SLACK * tolerance * pivot).then_some(())?;
-        // X only grows, so the growth of log det X bounds its relative change in every direction.
+        // X only grows, so the growth of log det X sums its relative changes in n directions.
         let volume = -inverse.pivots().map(f64::ln).sum::<f64>();
         let change = (volume - last_volume).abs() / (size as f64).sqrt();
         if next_change(change, last_change) <= tolerance {
