@@ -252,6 +252,14 @@ impl Error {
         }
     }
 
+    /// An error about a state matrix, as one about the gain that closed that loop.
+    pub(crate) fn of_closed_loop(self) -> Self {
+        match self {
+            Self::NotStable { spectral_radius } => Self::NotStabilizing { spectral_radius },
+            other => other,
+        }
+    }
+
     pub(crate) fn invalid(argument: &'static str, reason: impl Into<String>) -> Self {
         Self::Invalid { argument, reason: reason.into() }
     }
@@ -284,7 +292,7 @@ impl fmt::Display for Mode {
     }
 }
 
-/// One column of a log, counted from 0 among the states or among the inputs.
+/// One column of a log, counted from 0 among its own kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Signal {
@@ -292,6 +300,8 @@ pub enum Signal {
     State(usize),
     /// An input.
     Input(usize),
+    /// An output.
+    Output(usize),
 }
 
 impl fmt::Display for Signal {
@@ -299,6 +309,7 @@ impl fmt::Display for Signal {
         match self {
             Self::State(index) => write!(f, "state {index}"),
             Self::Input(index) => write!(f, "input {index}"),
+            Self::Output(index) => write!(f, "output {index}"),
         }
     }
 }
@@ -341,6 +352,12 @@ pub enum Deficiency {
         /// The columns whose product the others determine.
         signals: Vec<Signal>,
     },
+    /// An input follows from its own last two values, as one sine or a ramp does.
+    #[non_exhaustive]
+    Predictable {
+        /// The column.
+        signal: Signal,
+    },
 }
 
 impl fmt::Display for Deficiency {
@@ -355,9 +372,14 @@ impl fmt::Display for Deficiency {
             Self::Dependent { signal, on } => {
                 let remedy = match signal {
                     Signal::Input(_) => "add exploration to that input",
-                    Signal::State(_) => "drop that column, or add exploration under a stabilizing gain",
+                    Signal::State(_) | Signal::Output(_) => {
+                        "drop that column, or add exploration under a stabilizing gain"
+                    }
                 };
                 write!(f, "{signal} is a linear function of {}; {remedy}", list(on))
+            }
+            Self::Predictable { signal } => {
+                write!(f, "{signal} is a single sine or a ramp; add random exploration to it")
             }
             Self::TwoLevel { signal } => {
                 write!(f, "{signal} takes only two levels; use `identify`, or add a third level")

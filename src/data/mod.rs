@@ -7,7 +7,9 @@ mod log;
 pub(crate) mod moments;
 mod plant;
 pub(crate) mod random;
+mod recording;
 pub(crate) mod regression;
+mod response;
 mod simulator;
 mod transitions;
 
@@ -17,6 +19,7 @@ pub use exploration::Exploration;
 pub use log::{Column, DecimalMark, LogReader, LogSummary};
 pub use moments::Moments;
 pub use plant::Plant;
+pub use recording::Recording;
 pub use simulator::Simulator;
 pub use transitions::Transitions;
 

@@ -166,6 +166,11 @@ impl Transitions {
         Self { states: states.slice_move(s![..-1, ..]), inputs: inputs.into(), next_states, costs: None }
     }
 
+    /// Whether a row starts where the one before it ended.
+    pub(crate) fn continues(&self, row: usize) -> bool {
+        row > 0 && self.states.row(row) == self.next_states.row(row - 1)
+    }
+
     /// The rows of a range that is not empty.
     pub(crate) fn part(&self, rows: Range<usize>) -> Self {
         let part = |table: &ArcArray2<f64>| table.clone().slice_move(s![rows.clone(), ..]);
@@ -203,6 +208,10 @@ pub(super) fn check_table(
     Err(Error::OutOfRange { argument, value: largest(table), expected: "at most 1e100 in magnitude" })
 }
 
-fn table(argument: &'static str, table: &ArrayRef2<f64>, shape: (usize, usize)) -> Result<Array2<f64>> {
+pub(super) fn table(
+    argument: &'static str,
+    table: &ArrayRef2<f64>,
+    shape: (usize, usize),
+) -> Result<Array2<f64>> {
     check_table(argument, table, shape).map(|()| table.as_standard_layout().into_owned())
 }

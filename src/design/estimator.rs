@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::linalg::backend::dense;
 use crate::linalg::symmetric::{congruence, symmetrized};
 use crate::linalg::{Report, check, lyapunov, solve_dare_with_report};
-use crate::model::LinearSystem;
+use crate::model::{LinearSystem, OutputModel};
 
 /// The steady-state Kalman filter for the measurement y = Hx + v.
 #[derive(Clone, Debug, PartialEq)]
@@ -67,12 +67,40 @@ pub fn kalman(
     if system.noise().is_none() {
         return Err(Error::invalid("system", "it has no process noise; set it with `with_noise`"));
     }
+    filter(system, &output.as_standard_layout(), sensor, None)
+}
+
+/// The gain L of the steady-state predictor of a model.
+pub(super) fn predictor_gain(model: &OutputModel) -> Result<Array2<f64>> {
+    let (system, (into_state, into_output)) = (model.system(), model.noise_factors()?);
+    if system.noise().is_none() {
+        return Err(Error::invalid("model", "its system has no process noise; set it with `with_noise`"));
+    }
+    // In innovation form the outputs reveal all the noise, and the error covariance is exactly zero.
+    if into_output.is_square()
+        && let Some(gain) = dense::solve(&into_output.t(), &into_state.t())
+        && let Ok(dual) = LinearSystem::new(&system.a().t(), &model.output().t())
+        && dual.is_stabilized_by(&gain).unwrap_or(false)
+    {
+        return Ok(gain.reversed_axes());
+    }
+    let sensor = check::result("the sensors' covariance", symmetrized(&into_output.dot(&into_output.t())))?;
+    let cross = check::result("the noises' covariance", into_state.dot(&into_output.t()))?;
+    Ok(filter(system, model.output(), sensor, Some(&cross))?.predictor_gain)
+}
+
+/// `cross` is the covariance of the process noise with the sensors'.
+fn filter(
+    system: &LinearSystem,
+    output: &ArrayRef2<f64>,
+    sensor: Array2<f64>,
+    cross: Option<&ArrayRef2<f64>>,
+) -> Result<KalmanSolution> {
     let singular = || Error::NoUniqueSolution {
         cause: "some combination of the outputs is known without measuring it".into(),
     };
-    let output = output.as_standard_layout();
     let dual =
-        solve_dare_with_report(&system.a().t(), &output.t(), &system.noise_covariance()?, &sensor, None);
+        solve_dare_with_report(&system.a().t(), &output.t(), &system.noise_covariance()?, &sensor, cross);
     let dual = dual.map_err(|error| match error {
         Error::NotStabilizable { mode } => Error::NotDetectable { mode },
         Error::UnitCircleMode { eigenvalue, .. } => {

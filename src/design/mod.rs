@@ -2,6 +2,7 @@
 
 mod controller;
 mod estimator;
+pub(crate) mod feedback;
 mod horizon;
 mod lqr;
 mod performance;
@@ -9,6 +10,7 @@ mod tracking;
 
 pub use controller::Controller;
 pub use estimator::{KalmanSolution, controllability_gramian, kalman, observability_gramian};
+pub use feedback::{OutputFeedback, lqg, lqg_with_integrators};
 pub use horizon::{Schedule, finite_horizon_lqr, time_varying_lqr};
 pub use lqr::{LqrSolution, dlqr, lqrd, stabilizing_gain};
 pub use performance::{average_cost, gain_value, relative_gap};

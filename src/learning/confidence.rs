@@ -3,10 +3,10 @@
 use ndarray::Array2;
 
 use super::student::two_sided_quantile;
-use super::{identify, learn};
+use super::{assess, identify, learn};
 use crate::data::random::{Normals, Stream};
-use crate::data::{Moments, Transitions};
-use crate::design::dlqr;
+use crate::data::{Moments, Recording, Transitions};
+use crate::design::{OutputFeedback, dlqr};
 use crate::error::{Error, Result};
 use crate::linalg::{check, spectral_radius};
 use crate::model::Cost;
@@ -17,8 +17,8 @@ const DRAWS: u32 = 1000;
 /// Estimates how far to trust a gain, by refitting with each block of the log left out.
 ///
 /// Blocks are runs of consecutive rows, so correlation between nearby rows is allowed for. It costs
-/// one fit for each block. The result is deterministic, and **an estimate, not a guarantee**: it
-/// sees the scatter due to noise, but not the bias due to a missing state or a nonlinearity. The
+/// one fit for each block. The result is deterministic, and **an estimate, not a guarantee**. Its
+/// intervals see the scatter due to noise, but not the bias due to a missing state or a nonlinearity. The
 /// [learning guide](crate::guide::learning) gives its measured calibration.
 ///
 /// ```
@@ -96,7 +96,8 @@ impl Jackknife {
         )?;
         let (mut gains, mut loops) = (Vec::new(), Vec::new());
         for block in 0..blocks {
-            let (start, end) = (block * rows / blocks, (block + 1) * rows / blocks);
+            // In 64 bits, where the product cannot overflow.
+            let [start, end] = [block, block + 1].map(|k| (k as u64 * rows as u64 / blocks as u64) as usize);
             let kept: Vec<_> = [0..start, end..rows]
                 .into_iter()
                 .filter(|part| !part.is_empty())
@@ -118,7 +119,8 @@ impl Jackknife {
         Ok(Confidence {
             standard_errors: check::result("the standard errors", variances.sqrt())?,
             bias,
-            risk: risk(&model.system().closed_loop(&gain)?, &deviations(loops))?,
+            risk: risk(&model.system().closed_loop(&gain)?, &deviations(loops))?
+                .max(risk_of_hidden_states(data, &gain)?),
             gain,
             blocks,
         })
@@ -145,6 +147,14 @@ fn risk(closed_loop: &Array2<f64>, deviations: &[Array2<f64>]) -> Result<f64> {
         unstable += u32::from(spectral_radius(&drawn)? >= 1.0);
     }
     Ok(f64::from(unstable) / f64::from(DRAWS))
+}
+
+/// The risk if the logged columns are only outputs. It is zero where that cannot be judged.
+fn risk_of_hidden_states(data: &Transitions, gain: &Array2<f64>) -> Result<f64> {
+    match assess(&Recording::from_transitions(data)?, &OutputFeedback::from_gain(gain)?) {
+        Err(Error::NotExcited { .. } | Error::TooLarge { .. }) => Ok(0.0),
+        assessed => Ok(assessed?.instability_risk()),
+    }
 }
 
 /// A gain with its estimated uncertainty. Made by [`Jackknife`].
@@ -184,6 +194,10 @@ impl Confidence {
     ///
     /// It is the share of 1,000 linear models, drawn about the least-squares one with the
     /// jackknife's covariance, that the gain fails to stabilize. So 0 means "below about 0.001".
+    ///
+    /// Where rows are consecutive, it is that share or the risk by [`assess`], whichever is larger, and so
+    /// sees a missing state and sensor noise too. That takes at most 64 columns, and eight consecutive
+    /// rows for each.
     pub fn instability_risk(&self) -> f64 {
         self.risk
     }

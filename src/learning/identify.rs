@@ -138,7 +138,7 @@ fn autocorrelation(data: &Transitions, mean: &Array1<f64>, slopes: &Array2<f64>)
     let (mut row, mut adjacent) = (0, false);
     for block in blocks(data).map(|block| block - mean) {
         for residual in (&block.slice(s![.., size..]) - block.slice(s![.., ..size]).dot(slopes)).rows() {
-            if row > 0 && data.states().row(row) == data.next_states().row(row - 1) {
+            if data.continues(row) {
                 adjacent = true;
                 for j in 0..n {
                     lagged[j] += residual[j] * previous[j];

@@ -53,6 +53,11 @@ impl Metric {
         symmetrized(&dense::solve_lower(&self.lower, false, half.reversed_axes()))
     }
 
+    /// M⁻¹ · right.
+    pub(crate) fn solve(&self, right: Array2<f64>) -> Array2<f64> {
+        dense::solve_lower(&self.lower, true, dense::solve_lower(&self.lower, false, right))
+    }
+
     /// The ascending eigenvalues of M⁻¹ · matrix.
     pub(crate) fn eigenvalues(&self, matrix: &ArrayRef2<f64>) -> Result<Array1<f64>> {
         Ok(dense::eigh(&self.reduce(matrix))?.0)

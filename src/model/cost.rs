@@ -111,7 +111,7 @@ impl Cost {
     }
 
     /// Splits a joint weight that is semidefinite by construction.
-    pub(super) fn from_weight(weight: &ArrayRef2<f64>, n: usize) -> Self {
+    pub(crate) fn from_weight(weight: &ArrayRef2<f64>, n: usize) -> Self {
         let (q, r) = (weight.slice(s![..n, ..n]).to_owned(), weight.slice(s![n.., n..]).to_owned());
         Self { q, r, cross: Some(weight.slice(s![..n, n..]).to_owned()), discount: 1.0 }
     }

@@ -39,10 +39,7 @@ impl Problem {
     ) -> Result<Array2<f64>> {
         let closed_loop = self.system.closed_loop(gain)?;
         let stage = check::result("the stage cost of the gain", stage())?;
-        lyapunov::solve_stable(&closed_loop, &stage).map_err(|error| match error {
-            Error::NotStable { spectral_radius } => Error::NotStabilizing { spectral_radius },
-            other => other,
-        })
+        lyapunov::solve_stable(&closed_loop, &stage).map_err(Error::of_closed_loop)
     }
 
     /// P_K.

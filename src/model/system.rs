@@ -92,6 +92,10 @@ impl LinearSystem {
         }
     }
 
+    pub(super) fn without_noise(&self) -> Self {
+        Self { noise: None, ..self.clone() }
+    }
+
     /// Checks an output matrix, of y = output · x. Returns the number of outputs.
     pub(crate) fn check_output(&self, output: &ArrayRef2<f64>) -> Result<usize> {
         check::matrix("output", output, (output.nrows(), self.state_dim())).map(|()| output.nrows())

@@ -4,6 +4,7 @@
 
 mod models;
 mod moments;
+mod outputs;
 mod solutions;
 
 use ndarray::{Array2, ArrayRef2};
@@ -25,6 +26,32 @@ fn from_rows(argument: &'static str, rows: &Rows) -> Result<Array2<f64>> {
     }
     let matrix = Array2::from_shape_fn(shape, |(i, j)| rows[i][j]);
     check::finite(argument, &matrix).map(|()| matrix)
+}
+
+fn shaped(argument: &'static str, rows: &Rows, shape: (usize, usize)) -> Result<Array2<f64>> {
+    let matrix = from_rows(argument, rows)?;
+    check::shape(argument, matrix.dim(), shape).map(|()| matrix)
+}
+
+/// The number of a format. It is checked as soon as it is read, so that a later format is named as such
+/// whatever its fields.
+struct Version<const KNOWN: u32>;
+
+impl<const KNOWN: u32> serde::Serialize for Version<KNOWN> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_u32(KNOWN)
+    }
+}
+
+impl<'de, const KNOWN: u32> serde::Deserialize<'de> for Version<KNOWN> {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match <u32 as serde::Deserialize>::deserialize(deserializer)? {
+            version if version == KNOWN => Ok(Self),
+            other => Err(serde::de::Error::custom(format!(
+                "the data have format version {other}, and this release reads version {KNOWN}"
+            ))),
+        }
+    }
 }
 
 /// Stores a type through a record that has `fn of(&T) -> Self` and `fn load(self) -> Result<T>`.

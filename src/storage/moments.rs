@@ -1,9 +1,9 @@
 //! Moments, in version 1 of their format.
 
 use ndarray::{Array1, Array2, aview1, s};
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Serialize};
 
-use super::{Rows, from_rows, store_as, to_rows};
+use super::{Rows, Version, from_rows, store_as, to_rows};
 use crate::data::Moments;
 use crate::data::moments::frame::{Frame, invert_lower};
 use crate::data::moments::sums::{Layout, Sums};
@@ -11,23 +11,10 @@ use crate::error::{Error, Result};
 use crate::linalg::backend::dense::largest;
 use crate::linalg::check;
 
-const VERSION: u32 = 1;
-
-/// Checked as soon as it is read, so that a later format is named as such whatever its fields.
-fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> {
-    match u32::deserialize(deserializer)? {
-        VERSION => Ok(VERSION),
-        other => Err(serde::de::Error::custom(format!(
-            "the moments have format version {other}, and this release reads version {VERSION}"
-        ))),
-    }
-}
-
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "Moments")]
 struct MomentsRecord {
-    #[serde(deserialize_with = "known_version")]
-    version: u32,
+    version: Version<1>,
     state_dim: usize,
     input_dim: usize,
     has_costs: bool,
@@ -75,7 +62,7 @@ impl MomentsRecord {
     fn of(moments: &Moments) -> Self {
         let Sums { layout, count, now, next, table } = &moments.sums;
         Self {
-            version: VERSION,
+            version: Version,
             state_dim: layout.states,
             input_dim: layout.inputs,
             has_costs: layout.costs,

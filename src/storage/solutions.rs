@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
-use super::{Rows, from_rows, store_as, to_rows};
+use super::{Rows, from_rows, shaped, store_as, to_rows};
 use crate::design::{KalmanSolution, LqrSolution};
 use crate::error::Result;
 use crate::learning::LearnedGain;
@@ -13,11 +13,6 @@ use crate::linalg::{LyapunovSolution, Method, Report, RiccatiSolution, check};
 fn symmetric(argument: &'static str, rows: &Rows) -> Result<Array2<f64>> {
     let matrix = from_rows(argument, rows)?;
     check::symmetric(argument, &matrix, matrix.nrows()).map(|()| symmetrized(&matrix))
-}
-
-fn shaped(argument: &'static str, rows: &Rows, shape: (usize, usize)) -> Result<Array2<f64>> {
-    let matrix = from_rows(argument, rows)?;
-    check::shape(argument, matrix.dim(), shape).map(|()| matrix)
 }
 
 fn vector(argument: &'static str, entries: Vec<f64>, length: usize) -> Result<Array1<f64>> {

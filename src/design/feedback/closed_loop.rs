@@ -1,0 +1,91 @@
+//! The loop of a plant and an output feedback: its poles and its cost.
+
+use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate};
+use num_complex::Complex64;
+
+use super::OutputFeedback;
+use crate::error::{Error, Result};
+use crate::linalg::symmetric::{congruence, symmetrized};
+use crate::linalg::{check, lyapunov, sorted_eigenvalues};
+use crate::model::{Cost, OutputModel};
+
+/// x⁺ = Ax + Bu + `into_state` · w, y = Hx + Du + `into_output` · w, without checks.
+pub(crate) struct OpenLoop {
+    pub(crate) a: Array2<f64>,
+    pub(crate) b: Array2<f64>,
+    pub(crate) h: Array2<f64>,
+    pub(crate) d: Array2<f64>,
+    pub(crate) into_state: Array2<f64>,
+    pub(crate) into_output: Array2<f64>,
+}
+
+/// z⁺ = `dynamics` · z + `noise` · w and [y; u] = `signals` · z + `direct` · w, for z = [x; s].
+pub(crate) struct ClosedLoop {
+    pub(crate) dynamics: Array2<f64>,
+    noise: Array2<f64>,
+    signals: Array2<f64>,
+    direct: Array2<f64>,
+}
+
+impl ClosedLoop {
+    /// D or the law's d must be zero.
+    pub(crate) fn new(plant: &OpenLoop, law: &OutputFeedback) -> Self {
+        let (n, k) = (plant.a.nrows(), law.a().nrows());
+        let input = concatenate![Axis(1), law.d().dot(&plant.h), *law.c()];
+        let output = concatenate![Axis(1), plant.h, plant.d.dot(law.c())];
+        let sensed = law.d().dot(&plant.into_output);
+        let mut dynamics = concatenate![Axis(0), plant.b.dot(&input), law.b().dot(&output)];
+        dynamics.slice_mut(ndarray::s![..n, ..n]).scaled_add(1.0, &plant.a);
+        dynamics.slice_mut(ndarray::s![n..n + k, n..]).scaled_add(1.0, law.a());
+        let driven = plant.b.dot(&sensed) + &plant.into_state;
+        Self {
+            dynamics,
+            noise: concatenate![Axis(0), driven, law.b().dot(&plant.into_output)],
+            signals: concatenate![Axis(0), output, input],
+            direct: concatenate![Axis(0), plant.into_output, sensed],
+        }
+    }
+
+    fn checked(model: &OutputModel, law: &OutputFeedback) -> Result<Self> {
+        law.check_plant(model.output_dim(), model.input_dim(), model.has_feedthrough())?;
+        check::dimension("the states of model and law together", model.state_dim() + law.a().nrows())?;
+        let ((into_state, into_output), system) = (model.noise_factors()?, model.system());
+        let [a, b, h, d] = [system.a(), system.b(), model.output(), model.feedthrough()].map(Clone::clone);
+        let closed = Self::new(&OpenLoop { a, b, h, d, into_state, into_output }, law);
+        Ok(Self { dynamics: check::result("the closed loop", closed.dynamics)?, ..closed })
+    }
+
+    /// The weight on [y; u] as one on z.
+    pub(crate) fn stage(&self, weight: &ArrayRef2<f64>) -> Array2<f64> {
+        congruence(weight, &self.signals)
+    }
+
+    /// The average cost, from the sum `value` of the [`stage`](Self::stage) along the loop.
+    pub(crate) fn average(&self, weight: &ArrayRef2<f64>, value: &ArrayRef2<f64>) -> f64 {
+        (value.dot(&self.noise) * &self.noise).sum() + (weight.dot(&self.direct) * &self.direct).sum()
+    }
+}
+
+impl OutputFeedback {
+    /// The poles of the loop that this law closes around `model`, by descending modulus. The model need
+    /// not be the one that it was designed on.
+    ///
+    /// # Errors
+    /// The law must fit the model, and have d = 0 if that has feedthrough.
+    pub fn poles(&self, model: &OutputModel) -> Result<Array1<Complex64>> {
+        sorted_eigenvalues(&ClosedLoop::checked(model, self)?.dynamics)
+    }
+
+    /// The long-run mean of yᵀQy + uᵀRu + 2yᵀNu under the noise of `model`, as deviations from where the
+    /// loop settles. y is what the sensors read, noise included. A discount plays no part.
+    ///
+    /// # Errors
+    /// As for [`poles`](Self::poles). [`Error::NotStabilizing`] unless the loop is stable.
+    pub fn average_cost(&self, model: &OutputModel, cost: &Cost) -> Result<f64> {
+        cost.check_sizes(model.output_dim(), model.input_dim())?;
+        let (closed, weight) = (ClosedLoop::checked(model, self)?, cost.weight());
+        let stage = check::result("the stage cost of the law", symmetrized(&closed.stage(&weight)))?;
+        let value = lyapunov::solve_stable(&closed.dynamics, &stage).map_err(Error::of_closed_loop)?;
+        check::scalar_result("the average cost", closed.average(&weight, &value))
+    }
+}

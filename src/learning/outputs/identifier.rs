@@ -1,0 +1,201 @@
+//! The choice of the order, and the options.
+
+use super::autoregression::Autoregression;
+use super::identified::{Identification, OrderScore};
+use super::prediction_error::refine;
+use super::predictor::Predictor;
+use super::signals::Signals;
+use super::subspace::Subspace;
+use crate::data::Recording;
+use crate::data::excitation::check_rows;
+use crate::error::{Error, Result};
+use crate::linalg::check;
+
+/// The search goes this many orders past the best one, on either side.
+const PATIENCE: usize = 2;
+/// An order is tried only with this many measured values for each of its parameters.
+const VALUES_PER_PARAMETER: usize = 3;
+/// The most parameters of a model. The refinement's time grows with their square.
+const MAX_PARAMETERS: usize = 2048;
+
+/// Fits a linear model to a recording whose outputs need not be the state, and chooses its order.
+///
+/// It needs no tuning. The plant may be unstable, under feedback or have dead time, and the inputs may have two
+/// levels only. The result depends neither on units nor on the operating point. Time is linear in the rows,
+/// and memory does not grow with them.
+///
+/// Predictor-based subspace identification (Chiuso, Automatica 43, 2007) gives a model of each order. The
+/// prediction-error method (Ljung, *System Identification*, 1999) refines those around the best, and the
+/// Bayesian information criterion picks one. The [learning guide](crate::guide::learning) has its accuracy, and
+/// [`Identifier`] its options.
+///
+/// # Errors
+/// [`Error::NotExcited`] for too few rows, a constant or copied column, or inputs without exploration. There
+/// may be at most [`Identifier::MAX_SIGNALS`] outputs and inputs together.
+///
+/// ```
+/// use lqr_pi::ndarray::{Array2, array};
+/// use lqr_pi::{Cost, LinearSystem, OutputModel, assess, identify_outputs, lqg};
+///
+/// // A heater, seen through a lagging and noisy sensor, and switched on and off.
+/// let heater = LinearSystem::new(&array![[0.95, 0.0], [0.3, 0.7]], &array![[0.5], [0.0]])?;
+/// let rig = OutputModel::new(&heater.with_noise(&array![[0.05], [0.0]])?, &array![[0.0, 1.0]])?
+///     .with_sensor_noise(&array![[0.01]])?;
+/// let switching = Array2::from_shape_fn((1000, 1), |(t, _)| ((t * t / 37 + t / 11) % 2) as f64);
+/// let recording = rig.simulate(&switching, 1)?;
+///
+/// let found = identify_outputs(&recording)?;
+/// assert_eq!(found.order(), 2);
+/// let cost = Cost::new(&array![[1.0]], &array![[1.0]])?;
+/// let law = lqg(found.model(), &cost)?;
+/// assert!(assess(&recording, &law)?.instability_risk() < 0.01);
+/// assert!(law.average_cost(&rig, &cost)? < 1.02 * lqg(&rig, &cost)?.average_cost(&rig, &cost)?);
+/// # Ok::<(), lqr_pi::Error>(())
+/// ```
+#[doc(alias = "n4sid", alias = "ssest")]
+pub fn identify_outputs(recording: &Recording) -> Result<Identification> {
+    Identifier::new().identify(recording)
+}
+
+/// [`identify_outputs`] and [`assess`](crate::assess) with options.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Identifier {
+    order: Option<usize>,
+    max_order: usize,
+    pub(super) past: Option<usize>,
+    pub(super) feedthrough: bool,
+    refine: bool,
+}
+
+impl Default for Identifier {
+    fn default() -> Self {
+        Self { order: None, max_order: 48, past: None, feedthrough: false, refine: true }
+    }
+}
+
+impl Identifier {
+    /// The most outputs and inputs together.
+    pub const MAX_SIGNALS: usize = 64;
+    /// The highest order. A model may also have at most 2,048 parameters, which are n(2l + m).
+    pub const MAX_ORDER: usize = 128;
+    /// The most values in a past window: its rows times the number of outputs and inputs.
+    pub const MAX_WINDOW: usize = 1024;
+
+    /// The options that [`identify_outputs`] uses.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Fixes the number of states, in place of choosing it.
+    pub fn order(self, order: usize) -> Self {
+        Self { order: Some(order), ..self }
+    }
+
+    /// The highest order to try. The default is 48. Each sample of dead time takes a state.
+    pub fn max_order(self, max_order: usize) -> Self {
+        Self { max_order, ..self }
+    }
+
+    /// The rows of the past from which the subspace stage predicts. By default the data choose up to 96. Set it
+    /// above any dead time of more than about 60 samples.
+    pub fn past(self, rows: usize) -> Self {
+        Self { past: Some(rows), ..self }
+    }
+
+    /// Whether a row's input acts on the outputs of the same row, as where a logger writes the input that came
+    /// *before* each sample. It is off by default, because under feedback such a term cannot be told from the
+    /// controller's own.
+    pub fn feedthrough(self, feedthrough: bool) -> Self {
+        Self { feedthrough, ..self }
+    }
+
+    /// Whether to refine the subspace models by their prediction errors. It is on by default. Without it the fit
+    /// is many times quicker, and its controllers are worse.
+    pub fn refine(self, refine: bool) -> Self {
+        Self { refine, ..self }
+    }
+
+    /// Fits a model.
+    ///
+    /// # Errors
+    /// As for [`identify_outputs`]. Each option must be within its limit, and the rows must support the order.
+    pub fn identify(&self, recording: &Recording) -> Result<Identification> {
+        self.identify_with_progress(recording, |_| ())
+    }
+
+    /// As [`identify`](Self::identify), and passes each order to `progress` as soon as it has its score.
+    ///
+    /// # Errors
+    /// As for `identify`.
+    pub fn identify_with_progress(
+        &self,
+        recording: &Recording,
+        mut progress: impl FnMut(OrderScore),
+    ) -> Result<Identification> {
+        let (rows, l) = (recording.rows(), recording.output_dim());
+        let per_state = 2 * l + recording.input_dim();
+        // Each episode has a first state to fit too.
+        let unknowns = per_state + recording.episodes().len();
+        let mut most = check::count("max_order", self.max_order, Self::MAX_ORDER)?
+            .min(MAX_PARAMETERS / per_state)
+            .min((rows * l / (VALUES_PER_PARAMETER * unknowns)).max(1));
+        let mut autoregression = Autoregression::new(recording, self.past, self.feedthrough)?;
+        if let Some(order) = self.order {
+            most = check::count("order", order, Self::MAX_ORDER.min(MAX_PARAMETERS / per_state))?;
+            check_rows(rows as u64, (VALUES_PER_PARAMETER * order * unknowns).div_ceil(l))?;
+            if self.past.is_none() && autoregression.window.lags() * l <= order {
+                autoregression = Autoregression::new(recording, Some(order / l + 1), self.feedthrough)?;
+            }
+        }
+        let subspace = Subspace::new(&autoregression, most)?;
+        if let Some(order) = self.order.filter(|&order| order > subspace.orders) {
+            let reason = format!("it is {order}, but the past window shows only {} states", subspace.orders);
+            return Err(Error::invalid("order", reason));
+        }
+
+        let signals = Signals { recording, units: &autoregression.units };
+        // A predictor must forget its first state within the recording.
+        let radius = 1.0 - 1.0 / rows as f64;
+        let penalty = |order: usize| (order * unknowns) as f64 * (rows as f64).ln() / rows as f64;
+        let start = |order: usize| -> Option<(f64, Predictor)> {
+            let mut predictor = subspace.start(order, radius).ok()?;
+            Some((predictor.measure(signals)?, predictor))
+        };
+        let lowest = self.order.unwrap_or(1);
+        // Every order gets a first look, since a dead time gives a plateau before the drop.
+        let first = (lowest..=subspace.orders)
+            .filter_map(|order| Some((start(order)?.0 + penalty(order), order)))
+            .min_by(|x, y| x.0.total_cmp(&y.0));
+        let failed = || Error::IllConditioned { problem: "the identification" };
+        let mut centre = first.ok_or_else(failed)?.1;
+
+        let (mut tried, mut scores, mut best) = (Vec::new(), Vec::new(), None::<(f64, Predictor)>);
+        while let Some(order) = (centre.saturating_sub(PATIENCE).max(lowest)
+            ..=subspace.orders.min(centre + PATIENCE))
+            .filter(|order| !tried.contains(order))
+            .min_by_key(|order| order.abs_diff(centre))
+        {
+            tried.push(order);
+            let Some((mut log_det, mut predictor)) = start(order) else { continue };
+            let record = best.as_ref().map_or(f64::INFINITY, |best| best.0);
+            if self.refine {
+                log_det = refine(
+                    &mut predictor,
+                    log_det,
+                    signals,
+                    (self.feedthrough, radius, record - penalty(order)),
+                );
+            }
+            let score = log_det + penalty(order);
+            if score < record {
+                (best, centre) = (Some((score, predictor)), order);
+            }
+            let score = OrderScore { order, score: score * rows as f64 };
+            scores.push(score);
+            progress(score);
+        }
+        scores.sort_by_key(OrderScore::order);
+        Identification::new(best.ok_or_else(failed)?.1, scores, &autoregression, recording)
+    }
+}

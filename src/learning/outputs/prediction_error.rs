@@ -1,0 +1,164 @@
+//! Minimising the log determinant of the prediction errors' covariance, by Levenberg–Marquardt (Ljung,
+//! *System Identification*, 2nd edition, 1999, chapters 7 and 10).
+//!
+//! A step feeds e, u and Hx into the state, and Hx, u and a constant into the outputs. For an observable
+//! pair (F, H) these directions span every change of the model but those of its basis. All their
+//! sensitivities come from one bank of filters Fᵀ, and the l² that are redundant are left to the damping.
+
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+
+use super::lagged::floored_factor;
+use super::predictor::{Predictor, Sample};
+use super::signals::Signals;
+use crate::data::excitation::solve_factored;
+use crate::linalg::backend::{Matrix, dense};
+use crate::linalg::squaring::decays;
+
+const MAX_ITERATIONS: usize = 60;
+/// A step that raises twice the log likelihood by less than this moves the model by a fraction of its
+/// standard error.
+const NEGLIGIBLE: f64 = 0.02;
+/// The first, least and most damping, relative to the diagonal of the Gauss–Newton matrix.
+const DAMPING: [f64; 3] = [1e-6, 1e-13, 1e3];
+/// Rows of the Jacobian in one product.
+const BLOCK: usize = 192;
+
+/// Improves a predictor whose noise is measured, keeping its poles within `radius`. Returns the log
+/// determinant. It gives up once the pace shows that it will not get below `to_beat`.
+pub(super) fn refine(
+    predictor: &mut Predictor,
+    mut log_det: f64,
+    signals: Signals<'_>,
+    (feedthrough, radius, to_beat): (bool, f64, f64),
+) -> f64 {
+    let layout = Layout::new(predictor, feedthrough);
+    let ([mut damping, least, most], rows) = (DAMPING, signals.recording.rows() as f64);
+    let mut last_gain = f64::INFINITY;
+    for iteration in 0..MAX_ITERATIONS {
+        let Some(normal) = layout.normal_equations(predictor, signals) else { break };
+        let better = loop {
+            let trial = solve_damped(&normal, damping)
+                .map(|step| layout.moved(predictor, &step))
+                .filter(|trial| decays(&(&trial.f / radius)))
+                .and_then(|mut trial| Some((trial.measure(signals)?, trial)));
+            match trial {
+                Some(better) if better.0 < log_det => break better,
+                _ if damping >= most => return log_det,
+                _ => damping *= 10.0,
+            }
+        };
+        let gain = log_det - better.0;
+        (log_det, *predictor) = better;
+        damping = (damping / 10.0).max(least);
+        // Two steps, since one may be short only because it was damped too much.
+        let pace = gain.max(std::mem::replace(&mut last_gain, gain));
+        if pace * rows < NEGLIGIBLE || log_det - pace * (MAX_ITERATIONS - iteration) as f64 > to_beat {
+            break;
+        }
+    }
+    log_det
+}
+
+/// The step for the sums of products of [Jacobian, errors].
+fn solve_damped(normal: &Array2<f64>, damping: f64) -> Option<Array1<f64>> {
+    let size = normal.nrows() - 1;
+    let mut damped = normal.slice(s![..size, ..size]).to_owned();
+    // A direction that the data do not see at all gets the damping of a faint one.
+    let faint = f64::EPSILON * dense::largest(damped.diag());
+    damped.diag_mut().mapv_inplace(|x| x + damping * x.max(faint));
+    let factor = dense::cholesky(&damped, 0.0).ok()?;
+    Some(solve_factored(&factor, normal.slice(s![..size, size..]).to_owned()).remove_axis(Axis(1)))
+}
+
+/// The columns of the Jacobian: those of the first state, n for each signal fed into the state, and those of
+/// each whitened output's direct terms. The errors come last.
+struct Layout {
+    n: usize,
+    l: usize,
+    m: usize,
+    /// The signals fed into the state: e, u and Hx.
+    fed: usize,
+    /// Those fed into the outputs: the constant, Hx and perhaps u.
+    direct: usize,
+}
+
+impl Layout {
+    fn new(predictor: &Predictor, feedthrough: bool) -> Self {
+        let (n, (l, m)) = (predictor.order(), predictor.d.dim());
+        Self { n, l, m, fed: 2 * l + m, direct: 1 + l + if feedthrough { m } else { 0 } }
+    }
+
+    /// The sums of products of the columns, with each episode's first state eliminated.
+    fn normal_equations(&self, predictor: &Predictor, signals: Signals<'_>) -> Option<Array2<f64>> {
+        let Self { n, l, m, fed, direct } = *self;
+        let (bank, whitener) = (fed + 1, predictor.whitener());
+        let width = bank * n + l * direct + 1;
+        let (f, sensors) =
+            (Matrix::from_array(&predictor.f), Matrix::from_array(&whitener.dot(&predictor.h)));
+        let (mut total, per_block) = (Array2::zeros((width - n, width - n)), BLOCK.div_ceil(l));
+        let (mut block, mut feed) = (Matrix::zeros(per_block * l, width), Matrix::zeros(l * bank, l));
+        let (mut values, mut directs) = (vec![0.0; fed], vec![1.0; 1 + l + m]);
+        for episode in signals.recording.episodes() {
+            // Row o · bank + c is how output o depends on each state's feed of signal c. Signal 0 is an
+            // impulse before the first row.
+            let impulse =
+                |row: usize, j| if row.is_multiple_of(bank) { sensors[(row / bank, j)] } else { 0.0 };
+            let (mut filters, mut sums) =
+                (Matrix::from_fn(l * bank, n, impulse), Matrix::zeros(width, width));
+            predictor.run(signals, episode.clone(), |Sample { row, z, state, error, .. }| {
+                values[l..l + m].copy_from_slice(&z[l..]);
+                for j in 0..l {
+                    values[j] = error[j] + predictor.offset[j];
+                    values[l + m + j] = (0..n).map(|i| predictor.h[(j, i)] * state[i]).sum();
+                }
+                directs[1..=l].copy_from_slice(&values[l + m..]);
+                directs[1 + l..].copy_from_slice(&z[l..]);
+                let slot = (row - episode.start) % per_block;
+                for o in 0..l {
+                    let target = block.row_mut(slot * l + o);
+                    for (c, columns) in target[..bank * n].chunks_exact_mut(n).enumerate() {
+                        columns.copy_from_slice(filters.row(o * bank + c));
+                    }
+                    target[bank * n + o * direct..][..direct].copy_from_slice(&directs[..direct]);
+                    target[width - 1] = (0..=o).map(|j| whitener[(o, j)] * error[j]).sum();
+                    values.iter().enumerate().for_each(|(c, &value)| feed[(o * bank + 1 + c, o)] = value);
+                    // The impulse dies out, and arithmetic on subnormal numbers is slow.
+                    if slot == 0 && dense::largest(filters.row(o * bank)) < 1e-30 {
+                        filters.row_mut(o * bank).fill(0.0);
+                    }
+                }
+                filters = filters.times(&f);
+                filters.add_product(&feed, &sensors);
+                if slot + 1 == per_block || row + 1 == episode.end {
+                    ((slot + 1) * l..per_block * l).for_each(|unused| block.row_mut(unused).fill(0.0));
+                    sums.add_upper_product(block.t(), &block);
+                }
+            });
+            sums.mirror_upper();
+            let sums = sums.is_finite().then(|| sums.to_array())?;
+            let scales = sums.diag().slice(s![..n]).mapv(|x| x.sqrt().max(1e-150)).insert_axis(Axis(1));
+            let first = floored_factor(&(&sums.slice(s![..n, ..n]) / &scales / scales.t()));
+            let coupled = dense::solve_lower(&first, false, &sums.slice(s![..n, n..]) / &scales);
+            total += &(&sums.slice(s![n.., n..]) - coupled.t().dot(&coupled));
+        }
+        Some(total)
+    }
+
+    fn moved(&self, predictor: &Predictor, step: &Array1<f64>) -> Predictor {
+        let Self { n, l, m, fed, direct } = *self;
+        let (into_state, into_outputs) = step.as_slice().expect("a fresh vector").split_at(fed * n);
+        let into_state = ArrayView2::from_shape((fed, n), into_state).expect("whole rows").reversed_axes();
+        let into_outputs =
+            predictor.noise.dot(&ArrayView2::from_shape((l, direct), into_outputs).expect("whole rows"));
+        let (from_errors, mut moved) = (into_state.slice(s![.., ..l]), predictor.clone());
+        moved.f += &(&into_state.slice(s![.., l + m..]) - &from_errors).dot(&predictor.h);
+        moved.g += &into_state.slice(s![.., ..l + m]);
+        moved.g.slice_mut(s![.., l..]).scaled_add(-1.0, &from_errors.dot(&predictor.d));
+        moved.offset += &into_outputs.column(0);
+        moved.h += &into_outputs.slice(s![.., 1..=l]).dot(&predictor.h);
+        if direct > l + 1 {
+            moved.d += &into_outputs.slice(s![.., l + 1..]);
+        }
+        moved
+    }
+}

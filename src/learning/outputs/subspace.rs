@@ -1,0 +1,97 @@
+//! First models of every order, by predictor-based subspace identification: PBSID-opt (Chiuso, *The role of
+//! vector autoregressive modeling in predictor-based subspace identification*, Automatica 43, 2007).
+
+use ndarray::{Array2, Axis, concatenate, s};
+
+use super::autoregression::Autoregression;
+use super::lagged::Regression;
+use super::predictor::Predictor;
+use crate::error::Result;
+use crate::linalg::backend::dense;
+use crate::linalg::symmetric::congruence;
+use crate::linalg::{solve_dare_with_report, spectral_radius};
+
+/// A direction of the past is no state if its variance is below this share of the first one's. The eigenvalues
+/// are good to about 10⁻¹⁶ of that.
+const VANISHED: f64 = 1e-15;
+
+/// The joint statistics of the candidate states, from the most to the least telling.
+pub(super) struct Subspace<'a> {
+    model: &'a Autoregression,
+    /// Of [x; x⁺; y; u].
+    covariance: Array2<f64>,
+    mean: ndarray::Array1<f64>,
+    pub(super) orders: usize,
+}
+
+impl<'a> Subspace<'a> {
+    pub(super) fn new(model: &'a Autoregression, most: usize) -> Result<Self> {
+        let (window, l) = (&model.window, model.outputs);
+        let (width, lags, regression) = (window.width, window.lags(), model.regression());
+        let slopes = regression.slopes().slice_move(s![.., model.direct().len()..]);
+        let markov = dense::solve_lower(&regression.residual_factor(), false, slopes);
+        // Row block i is what the past contributes to the output i steps ahead.
+        let mut ahead = Array2::zeros((l * lags, width * lags));
+        for i in 0..lags {
+            ahead
+                .slice_mut(s![i * l..(i + 1) * l, ..width * (lags - i)])
+                .assign(&markov.slice(s![.., i * width..]));
+        }
+        let (variances, directions) =
+            dense::eigh(&congruence(&window.covariance.slice(s![width.., width..]), &ahead.t()))?;
+        let floor = VANISHED * variances[l * lags - 1];
+        let kept: Vec<usize> = (0..l * lags).rev().take_while(|&k| variances[k] > floor).take(most).collect();
+        let states =
+            (directions.select(Axis(1), &kept) / variances.select(Axis(0), &kept).sqrt()).t().dot(&ahead);
+
+        let orders = kept.len();
+        let mut map = Array2::zeros((2 * orders + width, width * (lags + 1)));
+        map.slice_mut(s![..orders, width..]).assign(&states);
+        map.slice_mut(s![orders..2 * orders, ..width * lags]).assign(&states);
+        map.slice_mut(s![2 * orders.., ..width]).diag_mut().fill(1.0);
+        Ok(Self {
+            model,
+            covariance: congruence(&window.covariance, &map.t()),
+            mean: map.dot(&window.mean),
+            orders,
+        })
+    }
+
+    fn regress(&self, targets: &[usize], regressors: &[usize]) -> Regression {
+        let columns = [regressors, targets].concat();
+        Regression::new(
+            &self.covariance.select(Axis(0), &columns).select(Axis(1), &columns),
+            regressors.len(),
+        )
+    }
+
+    /// The model on the first `n` states, with a predictor whose poles are within `radius`.
+    pub(super) fn start(&self, n: usize, radius: f64) -> Result<Predictor> {
+        let (l, width, first) = (self.model.outputs, self.model.window.width, 2 * self.orders);
+        let range = |start: usize, count: usize| (start..start + count).collect::<Vec<_>>();
+        let (state, next) = (range(0, n), range(self.orders, n));
+        let (outputs, inputs) = (range(first, l), range(first + l, width - l));
+        let seen = [&state[..], if self.model.feedthrough { &inputs } else { &[] }].concat();
+        let sensors = self.regress(&outputs, &seen);
+        let slopes = sensors.slopes();
+        let offset = self.mean.select(Axis(0), &outputs) - slopes.dot(&self.mean.select(Axis(0), &seen));
+        let h = slopes.slice(s![.., ..n]).to_owned();
+        let d = if seen.len() > n { slopes.slice_move(s![.., n..]) } else { Array2::zeros((l, width - l)) };
+
+        let slopes = self.regress(&next, &[state, outputs, inputs].concat()).slopes();
+        let (mut f, mut g) = (slopes.slice(s![.., ..n]).to_owned(), slopes.slice(s![.., n..]).to_owned());
+        if spectral_radius(&f)? >= radius {
+            // The same A and B under another gain L, whose least change mirrors the poles into the circle.
+            let (tiny, shrunk) = (Array2::eye(n) * 1e-6, &f / (radius * radius));
+            let noise = sensors.residual_factor().dot(&sensors.residual_factor().t());
+            let size = dense::largest(&noise);
+            let change = solve_dare_with_report(&shrunk.t(), &h.t(), &(tiny * size), &noise, None)?
+                .gain
+                .reversed_axes()
+                * (radius * radius);
+            f -= &change.dot(&h);
+            g += &concatenate![Axis(1), change, -change.dot(&d)];
+        }
+        Ok(Predictor { f, g, h, d, offset, noise: sensors.residual_factor() })
+    }
+}
