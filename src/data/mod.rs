@@ -16,7 +16,7 @@ mod transitions;
 pub use excitation::Excitation;
 pub use exploration::Exploration;
 #[cfg(feature = "csv")]
-pub use log::{Column, DecimalMark, LogReader, LogSummary};
+pub use log::{Column, DateOrder, DecimalMark, LogReader, LogSummary};
 pub use moments::Moments;
 pub use plant::Plant;
 pub use recording::Recording;

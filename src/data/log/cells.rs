@@ -1,4 +1,4 @@
-//! From a field to a number or a time.
+//! From a field to a number.
 
 use super::{DecimalMark, at_cell};
 use crate::data::MAX_MAGNITUDE;
@@ -10,6 +10,37 @@ pub(super) fn is_missing(cell: &str) -> bool {
         "#value!", "#num!", "#ref!", "#name?",
     ];
     MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark))
+}
+
+/// Whether a cell holds a historian's or an instrument's mark in place of a value.
+pub(super) fn is_bad_quality(cell: &str) -> bool {
+    const MARKS: [&str; 20] = [
+        "bad",
+        "uncertain",
+        "questionable",
+        "invalid",
+        "error",
+        "failed",
+        "no data",
+        "no sample",
+        "i/o timeout",
+        "comm fail",
+        "calc failed",
+        "shutdown",
+        "intf shut",
+        "scan off",
+        "not connect",
+        "pt created",
+        "configure",
+        "over range",
+        "under range",
+        "ovf",
+    ];
+    // OPC adds a reason, as in `BadNoCommunication`.
+    cell.starts_with(char::is_alphabetic)
+        && MARKS
+            .iter()
+            .any(|mark| cell.get(..mark.len()).is_some_and(|start| start.eq_ignore_ascii_case(mark)))
 }
 
 /// The cell as a finite number, with either decimal mark.
@@ -74,7 +105,7 @@ impl Numbers {
                 && !fraction.contains(['e', 'E']);
             self.proved = mark == self.usual || !like_thousands;
             self.doubt.get_or_insert_with(|| {
-                fail("is ambiguous: its mark may be decimal or separate thousands; state the decimal mark")
+                fail("is ambiguous: its mark may be decimal or separate thousands; state the `decimal_mark`")
             });
         }
         Ok(value)
@@ -83,40 +114,4 @@ impl Numbers {
     pub(super) fn finish(self) -> Result<()> {
         self.doubt.filter(|_| !self.proved).map_or(Ok(()), Err)
     }
-}
-
-/// Seconds from `hh:mm:ss[.f]`, optionally after `YYYY-MM-DD` and before `Z` or `±hh:mm`.
-pub(super) fn clock(cell: &str) -> Option<f64> {
-    let (days, time) = match cell.split_once(['T', ' ']) {
-        Some((date, time)) => (days(date)?, time.trim()),
-        None => (0, cell),
-    };
-    let (time, zone) = time.split_at(time.find(['Z', '+', '-']).unwrap_or(time.len()));
-    let whole = |text: &str| text.parse::<u16>().ok().map(f64::from);
-    let offset = match zone.split_at_checked(1) {
-        None | Some(("Z", "")) => 0.0,
-        Some((sign, rest)) => {
-            let (hours, minutes) = rest.split_once(':').or_else(|| rest.split_at_checked(2))?;
-            (60.0 * whole(hours)? + whole(minutes)?) * if sign == "-" { -60.0 } else { 60.0 }
-        }
-    };
-    let [hours, minutes, seconds] = three(time, &[':'])?;
-    let seconds = number(seconds).filter(|seconds| (0.0..61.0).contains(seconds))?;
-    Some(86_400.0 * f64::from(days) + 3600.0 * whole(hours)? + 60.0 * whole(minutes)? + seconds - offset)
-}
-
-/// Days from March 2000 in the Gregorian calendar. Only the year-first order is beyond doubt.
-fn days(date: &str) -> Option<i32> {
-    let [year, month, day] = three(date, &['-', '/'])?.map(|part| part.parse::<u16>().ok().map(i32::from));
-    let (year, month, day) =
-        (year.filter(|&year| year >= 1000)?, month.filter(|month| (1..=12).contains(month))?, day?);
-    // Years start in March, which puts the leap day last.
-    let (years, months) = (year - 2000 - i32::from(month < 3), (month + 9) % 12);
-    let leap_days = years.div_euclid(4) - years.div_euclid(100) + years.div_euclid(400);
-    Some(365 * years + leap_days + (153 * months + 2) / 5 + day - 1)
-}
-
-fn three<'a>(text: &'a str, separators: &[char]) -> Option<[&'a str; 3]> {
-    let mut parts = text.splitn(3, separators);
-    Some([parts.next()?, parts.next()?, parts.next()?])
 }

@@ -13,6 +13,8 @@ pub(super) struct Splitter {
     /// Kept between lines, because building a parser costs as much as reading hundreds.
     parser: Reader<Cursor<Vec<u8>>>,
     record: StringRecord,
+    /// The names of `name:value` cells, which are then split in this order.
+    labels: Vec<String>,
 }
 
 impl Splitter {
@@ -20,11 +22,32 @@ impl Splitter {
         let mut builder = ReaderBuilder::new();
         // Lines hold no NUL, so it can end a record that has quoted line ends in it.
         builder.delimiter(delimiter).has_headers(false).flexible(true).terminator(Terminator::Any(0));
-        Self { delimiter, parser: builder.from_reader(Cursor::new(Vec::new())), record: StringRecord::new() }
+        let parser = builder.from_reader(Cursor::new(Vec::new()));
+        Self { delimiter, parser, record: StringRecord::new(), labels: Vec::new() }
+    }
+
+    pub(super) fn by_labels(labels: Vec<String>) -> Self {
+        Self { labels, ..Self::new(b',') }
+    }
+
+    /// Another splitter by the same rules.
+    pub(super) fn sibling(&self) -> Self {
+        Self { labels: self.labels.clone(), ..Self::new(self.delimiter) }
     }
 
     /// Splits `text`. Returns false if it ends inside quotes.
     pub(super) fn split(&mut self, text: &str) -> bool {
+        if !self.labels.is_empty() {
+            let pairs = labelled(text);
+            self.record.clear();
+            for (index, label) in self.labels.iter().enumerate() {
+                let pair = pairs.get(index).into_iter().chain(&pairs).find(|pair| pair.0 == label);
+                self.record.push_field(pair.map_or("", |pair| pair.1));
+            }
+            return true;
+        }
+        // Between spaces the stamp and its arrow are two cells like any other.
+        let text = if self.delimiter == b' ' { text } else { without_stamp(text) };
         let (delimiter, bytes) = (self.delimiter, self.parser.get_mut().get_mut());
         bytes.clear();
         // The parser sees a quote only at the very start of a field, so drop the blanks there.
@@ -45,6 +68,12 @@ impl Splitter {
             self.record.clear();
         }
         !self.record.as_slice().ends_with('\0')
+    }
+
+    /// Whether the first field was in quotes, and the last was not.
+    pub(super) fn quotes_only_its_start(&self) -> bool {
+        let bytes = self.parser.get_ref().get_ref();
+        bytes.starts_with(b"\"") && !bytes.ends_with(b"\"\0")
     }
 
     /// The number of fields.
@@ -69,7 +98,7 @@ impl Splitter {
 
 /// The text after a comment sign, if the line starts with one.
 pub(super) fn comment(text: &str) -> Option<&str> {
-    let text = text.trim_start();
+    let text = without_stamp(text).trim_start();
     let first_cell = text.split(|c| DELIMITERS.map(char::from).contains(&c)).next().unwrap_or_default();
     // A spreadsheet's #N/A in the first column is a missing value, not a comment.
     let marked = text.starts_with(['#', '%']) || text.starts_with("//");
@@ -78,5 +107,42 @@ pub(super) fn comment(text: &str) -> Option<&str> {
 
 /// Whether a line has nothing but blanks, delimiters and empty quotes.
 pub(super) fn is_blank(text: &str) -> bool {
-    text.chars().all(|c| c.is_whitespace() || ",;|\"".contains(c))
+    without_stamp(text).chars().all(|c| c.is_whitespace() || ",;|\"".contains(c))
+}
+
+/// A line without the `hh:mm:ss.mmm -> ` that the Arduino monitor puts before it.
+pub(super) fn without_stamp(text: &str) -> &str {
+    const STAMP: &[u8] = b"00:00:00.000 ->";
+    let fits =
+        |(&byte, &pattern): (&u8, &u8)| if pattern == b'0' { byte.is_ascii_digit() } else { byte == pattern };
+    if text.len() >= STAMP.len() && text.as_bytes().iter().zip(STAMP).all(fits) {
+        &text[STAMP.len()..]
+    } else {
+        text
+    }
+}
+
+/// The names and values of a line of `name:value` or `name=value` cells. It is empty for any other line.
+pub(super) fn labelled(text: &str) -> Vec<(&str, &str)> {
+    const BETWEEN: [char; 4] = ['\t', ';', ',', '|'];
+    let (mut rest, mut pairs) = (without_stamp(text), Vec::new());
+    while let Some((before, after)) = rest.split_once([':', '=']) {
+        // What comes before a delimiter is the last value's unit.
+        let (unit, name) = before.rsplit_once(BETWEEN).unwrap_or(("", before));
+        let (name, after) = (name.trim(), after.trim_start_matches(' '));
+        if !name.starts_with(|c: char| c.is_alphabetic() || c == '_')
+            || before.contains(['"', '{'])
+            || unit.contains(char::is_numeric)
+        {
+            return Vec::new();
+        }
+        // A comma before a digit is a decimal mark.
+        let ends = |&(at, c): &(usize, char)| {
+            (c == ' ' || BETWEEN.contains(&c)) && !(c == ',' && after[at + 1..].starts_with(char::is_numeric))
+        };
+        let (value, tail) = after.split_at(after.char_indices().find(ends).map_or(after.len(), |(at, _)| at));
+        pairs.push((name, value));
+        rest = tail;
+    }
+    pairs
 }

@@ -1,5 +1,6 @@
 //! From bytes to lines of text: encodings and line ends.
 
+use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, Cursor, ErrorKind, Read};
 
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -12,15 +13,27 @@ use crate::error::{Error, Result};
 /// The most lines that a quoted cell may span.
 const QUOTED_LINES: usize = 32;
 
+/// The most lines that can be looked ahead to. They also stop at the length of one longest line.
+const LOOKAHEAD: usize = 64;
+/// The bytes from which the encoding is told.
+const HEAD: u64 = 512;
+
+#[derive(Clone)]
 pub(super) struct Line {
     /// From 1.
     pub(super) number: usize,
     pub(super) text: String,
+    /// Whether it has a line end, which only the last line can lack.
+    pub(super) ended: bool,
 }
 
 pub(super) struct Lines<'a> {
     source: BufReader<Box<dyn Read + 'a>>,
     ended: usize,
+    ahead: VecDeque<Line>,
+    /// What stopped the look ahead. It is reported when its turn comes.
+    failure: Option<Error>,
+    first_binary: Option<usize>,
 }
 
 fn failed(cause: std::io::Error) -> Error {
@@ -30,24 +43,76 @@ fn failed(cause: std::io::Error) -> Error {
 impl<'a> Lines<'a> {
     pub(super) fn new(reader: &'a mut dyn Read) -> Result<Self> {
         let mut head = Vec::new();
-        reader.take(4).read_to_end(&mut head).map_err(failed)?;
+        reader.take(HEAD).read_to_end(&mut head).map_err(failed)?;
         // Without a byte-order mark, UTF-16 shows in the zero half of each ASCII character.
-        let encoding = match head[..] {
-            [1..=127, 0, 1..=127, 0] => Some(UTF_16LE),
-            [0, 1..=127, 0, 1..=127] => Some(UTF_16BE),
-            _ => None,
+        let share = |holds: fn(&[u8]) -> bool| {
+            3 * head.chunks_exact(2).filter(|pair| holds(pair)).count() > head.len() / 2
         };
+        let encoding =
+            match (share(|pair| matches!(pair, [1..=127, 0])), share(|pair| matches!(pair, [0, 1..=127]))) {
+                (true, false) => Some(UTF_16LE),
+                (false, true) => Some(UTF_16BE),
+                _ => None,
+            };
         let decoded = DecodeReaderBytesBuilder::new()
             .encoding(encoding)
             .utf8_passthru(true)
             .strip_bom(true)
             .build(Cursor::new(head).chain(reader));
-        Ok(Self { source: BufReader::new(Box::new(decoded)), ended: 0 })
+        let source = BufReader::new(Box::new(decoded) as Box<dyn Read>);
+        Ok(Self { source, ended: 0, ahead: VecDeque::new(), failure: None, first_binary: None })
     }
 
-    /// The lines passed so far.
+    /// The lines read so far.
     pub(super) fn count(&self) -> usize {
         self.ended
+    }
+
+    /// The first line that had NUL among other control characters.
+    pub(super) fn first_binary(&self) -> Option<usize> {
+        self.first_binary
+    }
+
+    /// Whether the text opens as JSON does, and not with just one line of it as a preamble.
+    pub(super) fn starts_as_json(&mut self) -> bool {
+        // A text that is all one overlong line fails here, so look at its start first.
+        let head =
+            self.peek().map_or_else(|_| String::new(), |bytes| String::from_utf8_lossy(bytes).into_owned());
+        let texts = self.upcoming().iter().map(|line| line.text.trim()).filter(|text| !text.is_empty());
+        let mut lines = texts.chain([head.trim()].into_iter().filter(|head| head.starts_with(['{', '['])));
+        let Some(first) = lines.next() else { return false };
+        let opens = first
+            .strip_prefix(['{', '['])
+            .is_some_and(|rest| !rest.trim_start().starts_with(char::is_alphabetic));
+        opens
+            && (!first.ends_with(['}', ']']) || lines.next().is_none_or(|next| next.starts_with(['{', '['])))
+    }
+
+    /// Some of the lines that come next.
+    pub(super) fn upcoming(&mut self) -> &VecDeque<Line> {
+        let mut length: usize = self.ahead.iter().map(|line| line.text.len()).sum();
+        while self.failure.is_none() && self.ahead.len() < LOOKAHEAD && length < LogReader::MAX_LINE_LENGTH {
+            match self.read() {
+                Ok(Some(line)) => {
+                    length += line.text.len();
+                    self.ahead.push_back(line);
+                }
+                Ok(None) => break,
+                Err(error) => self.failure = Some(error),
+            }
+        }
+        &self.ahead
+    }
+
+    pub(super) fn put_back(&mut self, line: Line) {
+        self.ahead.push_front(line);
+    }
+
+    pub(super) fn next(&mut self) -> Result<Option<Line>> {
+        match self.ahead.pop_front() {
+            None => self.failure.take().map_or_else(|| self.read(), Err),
+            line => Ok(line),
+        }
     }
 
     fn peek(&mut self) -> Result<&[u8]> {
@@ -83,12 +148,12 @@ impl<'a> Lines<'a> {
             {
                 break;
             }
-            line.text = format!("{}\n{}", line.text, more.text);
+            (line.text, line.ended) = (format!("{}\n{}", line.text, more.text), more.ended);
         }
         Err(at_line(line.number, "a quote is not closed"))
     }
 
-    pub(super) fn next(&mut self) -> Result<Option<Line>> {
+    fn read(&mut self) -> Result<Option<Line>> {
         let (number, mut bytes) = (self.ended + 1, Vec::new());
         if self.peek()?.is_empty() {
             return Ok(None);
@@ -119,17 +184,14 @@ impl<'a> Lines<'a> {
             returns = 1;
         }
         self.ended += returns.max(1);
-        if bytes.contains(&0) {
-            return Err(at_line(
-                number,
-                "this is not text in UTF-8, UTF-16 or Windows-1252; save the log as CSV",
-            ));
+        if bytes.contains(&0) && bytes.iter().any(|byte| (1..9).contains(byte)) {
+            self.first_binary.get_or_insert(number);
         }
         let mut text = String::from_utf8(bytes).unwrap_or_else(|error| {
             WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()
         });
-        // Stray byte-order marks, zero-width spaces, and the end-of-file mark of DOS.
-        text.retain(|c| !matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}'));
-        Ok(Some(Line { number, text }))
+        // A serial line's NULs, stray byte-order marks, zero-width spaces, and the end-of-file mark of DOS.
+        text.retain(|c| !matches!(c, '\0' | '\u{feff}' | '\u{200b}' | '\u{1a}'));
+        Ok(Some(Line { number, text, ended: returns > 0 }))
     }
 }

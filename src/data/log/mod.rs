@@ -1,11 +1,19 @@
 //! Reading logs from delimited text.
+//!
+//! [`lines`] decodes the bytes. [`dialect`] decides the layout once, [`rows`] reads samples by it, and [`joiner`]
+//! pairs those that are one period apart.
 
 mod cells;
+mod columns;
+mod dialect;
 mod fields;
-mod header;
 mod joiner;
 mod lines;
+mod pace;
 mod rows;
+mod shape;
+mod summary;
+mod times;
 
 use std::fs::File;
 use std::io::Read;
@@ -14,11 +22,16 @@ use std::path::Path;
 use ndarray::{ArrayView2, aview1};
 
 use self::joiner::Joiner;
-use self::rows::Rows;
+use self::lines::Lines;
+use self::rows::SampleReader;
+pub use self::summary::LogSummary;
 use super::transitions::check_size;
-use super::{Moments, Transitions};
+use super::{Moments, Recording, Transitions, recording};
 use crate::error::{Error, Result};
 use crate::linalg::check;
+
+const ONE_SIGNAL_A_ROW: &str =
+    "the log has one signal a row; transpose or pivot it to one sample a row, with a column for each signal";
 
 /// A column of a log file. Strings and numbers convert into it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -58,6 +71,16 @@ pub enum DecimalMark {
     Comma,
 }
 
+/// The order in a date such as 03/04/2024.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DateOrder {
+    /// The third of April.
+    DayFirst,
+    /// The fourth of March.
+    MonthFirst,
+}
+
 /// Reads a log with one sample a row. Each row and the next make a transition.
 ///
 /// It detects the delimiter, the decimal mark and the encoding, and passes over title, comment, unit
@@ -82,6 +105,8 @@ pub struct LogReader {
     time: Option<Column>,
     period: Option<f64>,
     decimal_mark: Option<DecimalMark>,
+    date_order: Option<DateOrder>,
+    first_line: Option<usize>,
     skip_missing: bool,
 }
 
@@ -89,7 +114,7 @@ impl LogReader {
     /// The most bytes in a line, or in a row that quoted line ends spread over several.
     pub const MAX_LINE_LENGTH: usize = 1 << 20;
 
-    /// A reader for these columns of states and of inputs.
+    /// A reader for these columns of states, or of outputs, and of inputs.
     pub fn new(
         states: impl IntoIterator<Item: Into<Column>>,
         inputs: impl IntoIterator<Item: Into<Column>>,
@@ -103,6 +128,8 @@ impl LogReader {
             time: None,
             period: None,
             decimal_mark: None,
+            date_order: None,
+            first_line: None,
             skip_missing: false,
         }
     }
@@ -112,14 +139,15 @@ impl LogReader {
         Self { episode: Some(column.into()), ..self }
     }
 
-    /// A column of times: numbers, `hh:mm:ss` or ISO 8601. No transition crosses a step that goes
-    /// backwards or exceeds 1.5 periods.
+    /// A column of times: numbers, clock times or dates. No transition crosses a step that is shorter than half a
+    /// period, or longer than one and a half.
     pub fn time(self, column: impl Into<Column>) -> Self {
         Self { time: Some(column.into()), ..self }
     }
 
     /// The sampling period, in the time column's unit or else in seconds. By default it is the
-    /// median step of the first 256 rows.
+    /// median step of the first 256 rows, and a change of rate is an error. With it, rows at another rate are
+    /// left out.
     pub fn period(self, period: f64) -> Self {
         Self { period: Some(period), ..self }
     }
@@ -127,6 +155,16 @@ impl LogReader {
     /// States the decimal mark, for a file in which it cannot be told from a thousands separator.
     pub fn decimal_mark(self, mark: DecimalMark) -> Self {
         Self { decimal_mark: Some(mark), ..self }
+    }
+
+    /// States the order of day and month, for a file whose dates do not settle it.
+    pub fn date_order(self, order: DateOrder) -> Self {
+        Self { date_order: Some(order), ..self }
+    }
+
+    /// States the line on which the data begin, counted from 1, for a file whose preamble looks like samples.
+    pub fn first_line(self, line: usize) -> Self {
+        Self { first_line: Some(line), ..self }
     }
 
     /// Whether to drop a row with a missing value, with both transitions that touch it. By default
@@ -143,10 +181,10 @@ impl LogReader {
     pub fn read(&self, reader: impl Read) -> Result<(Transitions, LogSummary)> {
         let (n, m) = (self.states.len(), self.inputs.len());
         let (mut entries, mut rows) = (Vec::new(), 0);
-        let summary = self.visit(reader, |now, next_state| {
+        let summary = self.visit(reader, |now, next, _| {
             rows += 1;
             check_size(rows, n, m)?;
-            entries.extend(now.iter().chain(next_state));
+            entries.extend(now.iter().chain(&next[..n]));
             Ok(())
         })?;
         let table = ArrayView2::from_shape((rows, 2 * n + m), &entries).expect("whole rows");
@@ -160,11 +198,42 @@ impl LogReader {
     /// As for [`read`](Self::read) and [`Moments::new`], but with no limit on the length.
     pub fn stream(&self, reader: impl Read) -> Result<(Moments, LogSummary)> {
         let mut moments = Moments::new(self.states.len(), self.inputs.len())?;
-        let summary = self.visit(reader, |now, next_state| {
-            let (state, input) = now.split_at(next_state.len());
-            moments.push(&aview1(state), &aview1(input), &aview1(next_state))
+        let summary = self.visit(reader, |now, next, _| {
+            let (state, input) = now.split_at(self.states.len());
+            moments.push(&aview1(state), &aview1(input), &aview1(&next[..state.len()]))
         })?;
         Ok((moments, summary))
+    }
+
+    /// Reads a whole log as a [`Recording`], with the first list of columns as its outputs. Each gap starts a new
+    /// episode, and a sample with a gap on both sides is left out.
+    ///
+    /// # Errors
+    /// As for [`read`](Self::read).
+    pub fn record(&self, reader: impl Read) -> Result<(Recording, LogSummary)> {
+        let (l, m) = (self.states.len(), self.inputs.len());
+        let (mut entries, mut starts) = (Vec::new(), Vec::new());
+        let summary = self.visit(reader, |now, next, continues| {
+            let rows = entries.len() / (l + m);
+            recording::check_size(rows + 2, l, m)?;
+            if !continues {
+                starts.push(rows);
+                entries.extend(now);
+            }
+            entries.extend(next);
+            Ok(())
+        })?;
+        let table = ArrayView2::from_shape((entries.len() / (l + m), l + m), &entries).expect("whole rows");
+        let (outputs, inputs) = table.split_at(ndarray::Axis(1), l);
+        Ok((Recording::with_starts(&outputs, &inputs, &starts)?, summary))
+    }
+
+    /// [`record`](Self::record) on a file.
+    ///
+    /// # Errors
+    /// As for `record`.
+    pub fn record_file(&self, path: impl AsRef<Path>) -> Result<(Recording, LogSummary)> {
+        with_file(path.as_ref(), |file| self.record(file))
     }
 
     /// [`read`](Self::read) on a file.
@@ -183,24 +252,34 @@ impl LogReader {
         with_file(path.as_ref(), |file| self.stream(file))
     }
 
-    /// Passes [x; u] and x⁺ of each transition to `sink`.
+    /// Passes [x; u] at both ends of each transition to `sink`, and whether it continues the last one.
     fn visit(
         &self,
         mut reader: impl Read,
-        mut sink: impl FnMut(&[f64], &[f64]) -> Result<()>,
+        mut sink: impl FnMut(&[f64], &[f64], bool) -> Result<()>,
     ) -> Result<LogSummary> {
-        let n = check::dimension("states", self.states.len())?;
+        check::dimension("states", self.states.len())?;
         check::dimension("inputs", self.inputs.len())?;
         if let Some(period) = self.period {
             check::positive("period", period)?;
             self.time.as_ref().ok_or_else(|| Error::invalid("period", "it needs a time column"))?;
         }
-        let mut rows = Rows::open(self, &mut reader)?;
-        let mut joiner = Joiner::new(n, self.period, &mut sink);
-        while let Some(row) = rows.next()? {
-            joiner.push(row)?;
+        self.first_line.map(|line| check::count("first_line", line, usize::MAX)).transpose()?;
+        let mut lines = Lines::new(&mut reader)?;
+        let is_json = lines.starts_as_json();
+        let read = SampleReader::open(self, lines).and_then(|mut rows| {
+            let mut joiner = Joiner::new(self, &mut sink);
+            while let Some(row) = rows.next()? {
+                joiner.push(row)?;
+            }
+            rows.finish(joiner.finish()?)
+        });
+        match read {
+            Err(Error::Log { .. }) if is_json => {
+                Err(at_line(1, "this is JSON, not delimited text; save the log as CSV"))
+            }
+            other => other,
         }
-        rows.finish(joiner.finish()?)
     }
 }
 
@@ -210,55 +289,6 @@ fn with_file<T>(path: &Path, read: impl FnOnce(File) -> Result<T>) -> Result<T> 
         Error::Io { cause, .. } => named(cause),
         other => other,
     })
-}
-
-/// What a [`LogReader`] found besides the transitions.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct LogSummary {
-    state_names: Vec<String>,
-    input_names: Vec<String>,
-    transitions: u64,
-    episodes: u64,
-    gaps: u64,
-    skipped_rows: u64,
-    period: Option<f64>,
-}
-
-impl LogSummary {
-    /// The headers of the states, as the file has them. Without a header they are the indices.
-    pub fn state_names(&self) -> &[String] {
-        &self.state_names
-    }
-
-    /// The headers of the inputs, likewise.
-    pub fn input_names(&self) -> &[String] {
-        &self.input_names
-    }
-
-    /// The number of transitions.
-    pub fn transitions(&self) -> u64 {
-        self.transitions
-    }
-
-    /// The number of episodes, which is 1 without an episode column.
-    pub fn episodes(&self) -> u64 {
-        self.episodes
-    }
-
-    /// The steps of the time column that were left out, as too long or backwards.
-    pub fn gaps(&self) -> u64 {
-        self.gaps
-    }
-
-    /// The rows left out for a missing value, or because they were commented out.
-    pub fn skipped_rows(&self) -> u64 {
-        self.skipped_rows
-    }
-
-    /// The sampling period, if there is a time column.
-    pub fn period(&self) -> Option<f64> {
-        self.period
-    }
 }
 
 /// An error about a whole line.

@@ -1,42 +1,49 @@
-//! From lines to checked samples.
+//! From the lines of a known dialect to checked samples.
 
-use std::io::Read;
-
-use super::cells::{Numbers, clock, is_missing, number, quoted};
+use super::cells::{Numbers, is_bad_quality, is_missing, number, quoted};
+use super::columns::places;
+use super::dialect::{Dialect, Search};
 use super::fields::{Splitter, comment, is_blank};
-use super::header::{self, Table};
 use super::lines::{Line, Lines};
-use super::{Column, LogReader, LogSummary, at_cell, at_line};
+use super::shape::is_text;
+use super::times::{Clock, Readings};
+use super::{Column, LogReader, LogSummary, ONE_SIGNAL_A_ROW, at_cell, at_line};
 use crate::error::{Error, Result};
 
-/// One sample.
-pub(super) struct Row {
+/// The rows that must agree on the decimals of their last cell, before fewer show a line cut short.
+const FIXED_FORMAT: u64 = 16;
+
+pub(super) struct Sample {
+    pub(super) line: usize,
     /// [x; u].
     pub(super) values: Vec<f64>,
-    pub(super) time: Option<f64>,
+    /// Zero without a time column.
+    pub(super) time: Readings,
     /// Whether it follows the last sample, as far as anything but time can tell.
     pub(super) follows: bool,
 }
 
-pub(super) struct Rows<'a> {
+pub(super) struct SampleReader<'a> {
     options: &'a LogReader,
     lines: Lines<'a>,
-    first: Option<Line>,
-    /// Its indices are those of the states, the inputs, the time and the episode.
-    table: Table,
+    /// The states, the inputs, the time and the episode.
+    wanted: Vec<&'a Column>,
+    dialect: Dialect,
     signals: usize,
-    splitter: Splitter,
     numbers: Numbers,
-    /// The fields in the first row of data.
-    width: Option<usize>,
+    clock: Clock,
+    /// The fields in the first row of data, and whether the first of them was a word.
+    first_row: Option<(usize, bool)>,
+    /// The decimals of the last cell, while all rows agree on them.
+    decimals: Option<usize>,
     episode: Option<String>,
     follows: bool,
-    episodes: u64,
-    skipped: u64,
+    samples: u64,
+    summary: LogSummary,
 }
 
-impl<'a> Rows<'a> {
-    pub(super) fn open(options: &'a LogReader, reader: &'a mut dyn Read) -> Result<Self> {
+impl<'a> SampleReader<'a> {
+    pub(super) fn open(options: &'a LogReader, mut lines: Lines<'a>) -> Result<Self> {
         let wanted: Vec<&Column> = options
             .states
             .iter()
@@ -44,159 +51,251 @@ impl<'a> Rows<'a> {
             .chain(&options.time)
             .chain(&options.episode)
             .collect();
-        let (mut lines, signals) = (Lines::new(reader)?, options.states.len() + options.inputs.len());
-        let (table, first) = header::find(&mut lines, &wanted, signals)?;
-        let indices = &table.indices[..signals];
+        let signals = options.states.len() + options.inputs.len();
+        let dialect = Search::new(&wanted, signals, options.first_line).run(&mut lines)?;
+        let indices = &dialect.indices[..signals];
         if let Some(twice) = (1..signals).find(|&k| indices[..k].contains(&indices[k])) {
-            let name = quoted(&table.names[indices[twice]]);
+            let name = quoted(&dialect.names[indices[twice]]);
             return Err(Error::invalid("the choice of columns", format!("{name} is picked twice")));
         }
-        let (splitter, numbers) =
-            (Splitter::new(table.delimiter), Numbers::new(options.decimal_mark, table.delimiter));
-        let first = Some(first);
         Ok(Self {
+            numbers: Numbers::new(options.decimal_mark, dialect.splitter.delimiter),
             options,
             lines,
-            first,
-            table,
+            wanted,
+            dialect,
             signals,
-            splitter,
-            numbers,
-            width: None,
+            clock: Clock::default(),
+            first_row: None,
+            decimals: None,
             episode: None,
             follows: false,
-            episodes: 0,
-            skipped: 0,
+            samples: 0,
+            summary: LogSummary::default(),
         })
     }
 
-    pub(super) fn next(&mut self) -> Result<Option<Row>> {
-        while let Some(line) = self.first.take().map_or_else(|| self.lines.next(), |line| Ok(Some(line)))? {
+    pub(super) fn next(&mut self) -> Result<Option<Sample>> {
+        while let Some(mut line) = self.lines.next()? {
             if is_blank(&line.text) {
                 continue;
             }
             if let Some(remark) = comment(&line.text) {
                 // A row that was commented out still parts its neighbours.
-                self.splitter.split(remark);
-                let numbers = self.table.indices[..self.signals]
-                    .iter()
-                    .filter(|&&index| number(self.splitter.field(index)).is_some());
-                if 2 * numbers.count() >= self.signals && Some(self.splitter.len()) == self.width {
+                self.dialect.splitter.split(remark);
+                let same_width = self.first_row.is_some_and(|(width, _)| width == self.row().len());
+                if 2 * self.numbers_in(self.row()) >= self.signals && same_width {
                     self.skip();
                 }
                 continue;
             }
-            let number = line.number;
-            self.split(line)?;
-            self.check_shape(number)?;
-            match self.table.indices.iter().find(|&&index| is_missing(self.splitter.field(index))) {
-                None => return self.parse(number).map(Some),
+            // Two stray quotes must not swallow the rows between them.
+            let signals = &self.dialect.indices[..self.signals];
+            let is_row = |row: &Splitter| signals.iter().all(|&index| number(row.field(index)).is_some());
+            self.lines.complete(&mut line, std::slice::from_mut(&mut self.dialect.splitter), is_row)?;
+            let first_row = (self.row().len(), is_text(self.row().field(0)));
+            self.first_row.get_or_insert(first_row);
+
+            let is_sample = self.is_sample(self.row(), &line);
+            if !is_sample && self.pass_restart(&line)? {
+                continue;
+            }
+            self.check_footer(line.number)?;
+            let is_remark = self.options.skip_missing && self.numbers_in(self.row()) == 0;
+            if is_remark || (!line.ended && self.samples > 0 && self.is_cut_short()) {
+                self.skip();
+                continue;
+            }
+            self.check_width(line.number)?;
+            match self.missing() {
+                None => return self.parse(line.number).map(Some),
                 Some(_) if self.options.skip_missing => self.skip(),
-                Some(&index) => {
-                    let name = quoted(&self.table.names[index]);
-                    return Err(at_cell(
-                        number,
-                        index,
-                        format!("the value of {name} is missing; fill it in, or skip missing values"),
-                    ));
+                Some(index) => {
+                    let name = quoted(&self.dialect.names[index]);
+                    let reason = format!("the value of {name} is missing; fill it in, or use `skip_missing`");
+                    return Err(at_cell(line.number, index, reason));
                 }
             }
         }
         Ok(None)
     }
 
-    fn skip(&mut self) {
-        self.follows = false;
-        self.skipped += 1;
+    fn row(&self) -> &Splitter {
+        &self.dialect.splitter
     }
 
-    /// Splits a row, taking further lines while a quote is open.
-    fn split(&mut self, mut line: Line) -> Result<()> {
-        // Two stray quotes must not swallow the rows between them.
-        let signals = &self.table.indices[..self.signals];
-        let is_row = |row: &Splitter| signals.iter().all(|&index| number(row.field(index)).is_some());
-        self.lines.complete(&mut line, std::slice::from_mut(&mut self.splitter), is_row)
+    fn skip(&mut self) {
+        self.follows = false;
+        self.summary.skipped_rows += 1;
+    }
+
+    /// How many of the states and inputs are numbers.
+    fn numbers_in(&self, row: &Splitter) -> usize {
+        self.dialect.indices[..self.signals]
+            .iter()
+            .filter(|&&index| number(row.field(index)).is_some())
+            .count()
     }
 
     /// A row of another length has its cells under the wrong names.
-    fn check_shape(&mut self, line: usize) -> Result<()> {
-        let (names, row) = (&self.table.names, &self.splitter);
-        let named = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-        let width = *self.width.get_or_insert(row.len());
-        if row.filled() > names.len()
-            || row.len() < named.min(width)
-            || (row.delimiter == b' ' && row.len() != names.len())
-        {
-            let hint = if row.delimiter == b',' && row.len() > names.len() {
-                "; a decimal comma needs quotes, or another delimiter"
-            } else {
-                ""
-            };
-            return Err(at_line(
-                line,
-                format!("the row has {} cells where the table has {}{hint}", row.len(), names.len()),
-            ));
+    fn has_right_width(&self, row: &Splitter) -> bool {
+        let names = &self.dialect.names;
+        let named =
+            names.iter().rposition(|name| !name.is_empty() && name != "Comment").map_or(0, |last| last + 1);
+        row.filled() <= names.len()
+            && row.len() >= named.min(self.first_row.map_or(named, |(width, _)| width))
+            && (row.delimiter != b' ' || row.len() == names.len())
+    }
+
+    fn is_sample(&self, row: &Splitter, line: &Line) -> bool {
+        self.has_right_width(row)
+            && self.numbers_in(row) > 0
+            && (self.first_row.is_some_and(|(_, is_word)| is_word) || !is_text(row.field(0)))
+            && !self.dialect.repeats_preamble(&line.text)
+    }
+
+    /// Passes over the lines from `line` to the next sample, if any of them stood before the data too: a banner
+    /// and a header after a reset, or the head of another segment. Returns whether it did.
+    fn pass_restart(&mut self, line: &Line) -> Result<bool> {
+        let (mut row, upcoming) = (self.row().sibling(), self.lines.upcoming().clone());
+        let (mut count, mut restarts) = (0, false);
+        for line in [line].into_iter().chain(&upcoming) {
+            row.split(&line.text);
+            if count > 0 && self.is_sample(&row, line) {
+                break;
+            }
+            let names: Vec<&str> = row.fields().collect();
+            let places: Vec<_> = self.wanted.iter().map(|column| places(column, &names)).collect();
+            let is_header = self.wanted.iter().any(|column| matches!(column, Column::Name(_)))
+                && places.iter().all(|places| !places.is_empty());
+            let repeats = self.dialect.repeats_preamble(&line.text);
+            if is_header
+                && !repeats
+                && places.iter().zip(&self.dialect.indices).any(|(now, then)| !now.contains(then))
+            {
+                return Err(at_line(
+                    line.number,
+                    "a new header puts the columns in another order; split the file here",
+                ));
+            }
+            (count, restarts) = (count + 1, restarts || is_header || repeats);
         }
-        let is_footer = ["total", "totals", "sum", "mean", "average"]
-            .iter()
-            .any(|word| row.field(0).trim_end_matches(':').eq_ignore_ascii_case(word));
-        if is_footer {
+        if restarts {
+            (1..count).try_for_each(|_| self.lines.next().map(drop))?;
+            self.summary.restarts += 1;
+            // A time column can show that no sample was lost.
+            self.follows &= self.options.time.is_some();
+        }
+        Ok(restarts)
+    }
+
+    /// Whether a last line with no end has lost some of what is wanted of it.
+    fn is_cut_short(&self) -> bool {
+        let (row, last) = (self.row(), self.row().len().saturating_sub(1));
+        let is_signal = self.dialect.indices[..self.signals].contains(&last);
+        let fewer_decimals = self.samples >= FIXED_FORMAT && self.decimals > Some(decimals(row.field(last)));
+        let broken = number(row.field(last)).is_none() || row.field(last).ends_with('.');
+        self.first_row.is_some_and(|(width, _)| row.len() < width && !self.has_right_width(row))
+            || self.dialect.indices.iter().any(|&index| index >= last && row.field(index).is_empty())
+            || (is_signal
+                && (fewer_decimals
+                    || (broken && !is_text(row.field(last).trim_end_matches(['e', 'E', '+', '-'])))))
+    }
+
+    fn check_width(&self, line: usize) -> Result<()> {
+        let (row, width) = (self.row(), self.dialect.names.len());
+        if self.has_right_width(row) {
+            return Ok(());
+        }
+        let hint = match self.numbers_in(row) {
+            0 => "; delete the line, or use `skip_missing`",
+            _ if row.delimiter == b',' && row.len() > width => {
+                "; a decimal comma needs quotes, or another delimiter"
+            }
+            _ => "",
+        };
+        Err(at_line(line, format!("the row has {} cells where the table has {width}{hint}", row.len())))
+    }
+
+    fn check_footer(&self, line: usize) -> Result<()> {
+        let first = self.row().field(0);
+        let marks = |word: &&str| first.trim_end_matches(':').eq_ignore_ascii_case(word);
+        if ["total", "totals", "sum", "mean", "average"].iter().any(marks) {
             return Err(at_cell(
                 line,
                 0,
-                format!("{} marks a summary, not a sample; delete the row", quoted(row.field(0))),
+                format!("{} marks a summary, not a sample; delete the row", quoted(first)),
             ));
         }
         Ok(())
     }
 
-    fn parse(&mut self, line: usize) -> Result<Row> {
-        let (signals, others) = self.table.indices.split_at(self.signals);
+    /// The first wanted column that has no value. An episode may well be labelled "bad".
+    fn missing(&self) -> Option<usize> {
+        let measured = self.signals + usize::from(self.options.time.is_some());
+        let lacks = |k: usize, cell: &str| is_missing(cell) || (k < measured && is_bad_quality(cell));
+        let mut indices = self.dialect.indices.iter().enumerate();
+        indices.find(|&(k, &index)| lacks(k, self.row().field(index))).map(|(_, &index)| index)
+    }
+
+    fn parse(&mut self, line: usize) -> Result<Sample> {
+        let (row, (signals, others)) = (&self.dialect.splitter, self.dialect.indices.split_at(self.signals));
         let values = signals
             .iter()
-            .map(|&index| self.numbers.read(self.splitter.field(index), line, index))
+            .map(|&index| self.numbers.read(row.field(index), line, index))
             .collect::<Result<_>>()?;
-        let time = others.first().filter(|_| self.options.time.is_some()).map(|&index| {
-            match self.splitter.field(index) {
-                cell if cell.contains(':') => clock(cell).ok_or_else(|| {
-                    at_cell(
-                        line,
-                        index,
-                        format!(
-                            "{} is not a time; use a number, hh:mm:ss or YYYY-MM-DD hh:mm:ss",
-                            quoted(cell)
-                        ),
-                    )
-                }),
-                cell => self.numbers.read(cell, line, index),
-            }
-        });
-        let label = others
-            .last()
-            .filter(|_| self.options.episode.is_some())
-            .map_or("", |&index| self.splitter.field(index));
+        let time = match others
+            .first()
+            .filter(|_| self.options.time.is_some())
+            .map(|&index| (index, row.field(index)))
+        {
+            None => [0.0; 2],
+            Some((index, cell)) if number(cell).is_some() => [self.numbers.read(cell, line, index)?; 2],
+            Some((index, cell)) => self.clock.read(cell).ok_or_else(|| {
+                let reason =
+                    "is not a number, a clock time or a date that exists, such as 2024-12-31 23:59:59";
+                at_cell(line, index, format!("{} {reason}", quoted(cell)))
+            })?,
+        };
+        let label =
+            others.last().filter(|_| self.options.episode.is_some()).map_or("", |&index| row.field(index));
         if self.episode.as_deref() != Some(label) {
             (self.episode, self.follows) = (Some(label.to_owned()), false);
-            self.episodes += 1;
+            self.summary.episodes += 1;
         }
-        Ok(Row { values, time: time.transpose()?, follows: std::mem::replace(&mut self.follows, true) })
+        let last = decimals(row.field(row.len().saturating_sub(1)));
+        self.decimals = if self.samples == 0 { Some(last) } else { self.decimals.filter(|&all| all == last) };
+        self.samples += 1;
+        Ok(Sample { line, values, time, follows: std::mem::replace(&mut self.follows, true) })
     }
 
     /// Completes the joiner's summary.
     pub(super) fn finish(self, joined: LogSummary) -> Result<LogSummary> {
         self.numbers.finish()?;
+        let Dialect { names, indices, has_header, .. } = &self.dialect;
+        // A log of a handful of samples and dozens of nameless columns is most likely on its side.
+        if !has_header
+            && self.options.first_line.is_none()
+            && self.samples <= 16
+            && names.len() as u64 >= 10 * self.samples.max(3)
+        {
+            return Err(at_line(
+                1,
+                format!("{ONE_SIGNAL_A_ROW}; if it has not, state the `first_line` of the data"),
+            ));
+        }
         if joined.transitions == 0 {
             return Err(at_line(self.lines.count(), "no row follows another, so there is no transition"));
         }
         let mut state_names: Vec<String> =
-            self.table.indices[..self.signals].iter().map(|&index| self.table.names[index].clone()).collect();
+            indices[..self.signals].iter().map(|&index| names[index].clone()).collect();
         let input_names = state_names.split_off(self.options.states.len());
-        Ok(LogSummary {
-            state_names,
-            input_names,
-            episodes: self.episodes,
-            skipped_rows: self.skipped,
-            ..joined
-        })
+        let LogSummary { episodes, skipped_rows, restarts, .. } = self.summary;
+        Ok(LogSummary { state_names, input_names, episodes, skipped_rows, restarts, ..joined })
     }
+}
+
+/// The characters from a number's decimal mark on.
+fn decimals(cell: &str) -> usize {
+    cell.find(['.', ',']).map_or(0, |mark| cell.len() - mark)
 }
