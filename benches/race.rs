@@ -9,7 +9,10 @@ use std::error::Error;
 use std::time::{Duration, Instant};
 
 use lqr_pi::ndarray::Array2;
-use lqr_pi::{Exploration, Moments, OptimisticEvaluator, PolicyIteration, Transitions, linalg};
+use lqr_pi::{
+    Exploration, Identifier, Moments, OptimisticEvaluator, PolicyIteration, Recording, Transitions,
+    identify_outputs, linalg,
+};
 
 const BUDGET: Duration = Duration::from_millis(400);
 
@@ -44,6 +47,12 @@ fn main() -> Result<(), Box<dyn Error>> {
             let data = Transitions::new(x, u, next)?;
             time(|| Ok(Moments::from_transitions(&data)?.rows() as f64))
         }
+        ("subspace", [y, u, sizes]) => {
+            let (recording, options) = (Recording::new(y, u)?, Identifier::new().refine(false));
+            let options = options.order(sizes[(0, 0)] as usize).past(sizes[(0, 1)] as usize);
+            time(|| Ok(options.identify(&recording)?.order() as f64))
+        }
+        ("identify", [y, u]) => time(|| Ok(identify_outputs(&Recording::new(y, u)?)?.order() as f64)),
         ("trial", []) => {
             let (system, cost, first_gain) = paper::problem()?;
             time(|| {

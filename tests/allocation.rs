@@ -4,8 +4,11 @@ use std::hint::black_box;
 
 use allocation_counter::measure;
 use lqr_pi::linalg::RiccatiSolver;
-use lqr_pi::ndarray::{Array1, Array2};
-use lqr_pi::{Controller, Exploration, LinearSystem, Moments, Plant};
+use lqr_pi::ndarray::{Array1, Array2, array};
+use lqr_pi::{
+    Controller, Cost, Exploration, Identifier, LinearSystem, Moments, OutputModel, Plant,
+    lqg_with_integrators,
+};
 
 /// A chain of slightly unstable states, each coupled to the next, with an input on every `spacing`-th.
 fn chain(n: usize, spacing: usize) -> (Array2<f64>, Array2<f64>) {
@@ -60,4 +63,34 @@ fn streaming_a_file_takes_flat_memory() {
         measure(|| drop(lqr_pi::LogReader::new([1], [2]).time(0).stream(text.as_bytes()).unwrap())).bytes_max
     };
     assert!(peak(50_000) <= peak(2000) + 1024);
+}
+
+fn lagging_rig() -> OutputModel {
+    let (a, b) = chain(2, 2);
+    let system = LinearSystem::new(&(a * 0.9), &b).unwrap().with_noise(&b).unwrap();
+    OutputModel::new(&system, &array![[0.0, 1.0]]).unwrap().with_sensor_noise(&array![[0.1]]).unwrap()
+}
+
+#[test]
+fn an_output_feedback_does_not_allocate() {
+    let (one, value) = (Array2::eye(1), array![0.5]);
+    let mut law = lqg_with_integrators(&lagging_rig(), &Cost::new(&one, &one).unwrap(), &value).unwrap();
+    let counted = measure(|| {
+        law.set_point(&value).unwrap();
+        black_box(law.input(&value).unwrap());
+        law.applied(&value).unwrap();
+        law.reset();
+    });
+    assert_eq!(counted.count_total, 0);
+}
+
+#[test]
+fn identification_takes_no_more_memory_for_more_rows() {
+    let peak = |rows: usize| {
+        let inputs = Array2::from_shape_fn((rows, 1), |(t, _)| ((t * t) as f64).sin());
+        let recording = lagging_rig().simulate(&inputs, 1).unwrap();
+        measure(|| drop(black_box(Identifier::new().order(2).identify(&recording).unwrap()))).bytes_max
+    };
+    let short = peak(2000);
+    assert!(peak(60_000) < short + 60_000, "less than a byte a row");
 }

@@ -43,7 +43,7 @@ pub fn save(path: &Path, panels: &[Panel]) -> Result<(), Box<dyn Error>> {
         draw(area, panel)?;
     }
     canvas.present()?;
-    println!("Wrote {}", path.display());
+    eprintln!("Wrote {}", path.display());
     Ok(())
 }
 

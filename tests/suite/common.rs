@@ -180,3 +180,8 @@ pub fn skewed_plant(seed: u64) -> (Matrix, Matrix, Matrix) {
     let (t, back) = (outer.dot(&stretch).dot(&inner), inner_back.dot(&shrink).dot(&outer_back));
     (t.dot(&poles).dot(&back), t, back)
 }
+
+/// The number of cases of a sweep, times the factor in `LQR_PI_SWEEP` for a longer run.
+pub fn cases(usual: u64) -> u64 {
+    usual * std::env::var("LQR_PI_SWEEP").map_or(1, |factor| factor.parse().expect("a whole number"))
+}

@@ -5,14 +5,18 @@ mod bad_input;
 mod common;
 mod data;
 mod design;
+mod feedback;
 mod iss;
 #[cfg(feature = "proptest")]
 mod iss_properties;
 mod iteration;
 mod learning;
 #[cfg(feature = "csv")]
+mod log_dialects;
+#[cfg(feature = "csv")]
 mod log_files;
 mod lyapunov;
+mod outputs;
 mod riccati;
 #[cfg(feature = "serde")]
 mod storage;

@@ -131,3 +131,24 @@ fn loading_validates_as_the_constructors_do() {
     assert!(damaged("/frame/whiten/0/0", json!(0.0)).contains("frame"));
     assert!(damaged("/pending/0", json!([1.0])).contains("pending"));
 }
+
+#[test]
+fn output_models_and_laws_of_version_1_open() -> Result<()> {
+    let stored: Value = from_str(include_str!("../fixtures/outputs_v1.json")).unwrap();
+    let model: OutputModel = from_value(stored["model"].clone()).unwrap();
+    let mut law: OutputFeedback = from_value(stored["law"].clone()).unwrap();
+    assert_eq!(json!({ "model": model, "law": law }), stored);
+    assert_eq!((model.shared_noise(), model.output_point()), (Some(&array![[0.25]]), &array![45.0]));
+    // By the formulas of the format.
+    assert_eq!(law.input(&array![47.0])?, array![50.0 - 0.5 * 2.0 + 3.0]);
+    law.applied(&array![50.0])?;
+    assert_eq!(law.input(&array![45.0])?, array![50.0 - 2.0 * (0.25 * 2.0 + 0.75 - 0.125 * 2.0) + 3.0]);
+    for (field, value) in
+        [("version", json!(2)), ("windup", json!([[1, 2]])), ("for_feedthrough", json!(true))]
+    {
+        let mut changed = stored["law"].clone();
+        changed[field] = value;
+        assert!(from_value::<OutputFeedback>(changed).is_err(), "{field}");
+    }
+    Ok(())
+}

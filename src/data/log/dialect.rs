@@ -115,7 +115,7 @@ impl<'a> Search<'a> {
                 self.since += 1;
                 self.note_names_in_row(&line);
             } else if early {
-                numeric &= line.number + 1 != self.first_line.unwrap_or(0) || self.header.is_some();
+                numeric &= Some(line.number + 1) != self.first_line || self.header.is_some();
             }
             if numeric {
                 numbers_seen = true;

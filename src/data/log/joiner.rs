@@ -1,6 +1,6 @@
 //! From samples to transitions, never across a gap.
 
-use super::pace::{Pace, Step};
+use super::pace::{Pace, STRETCH, Step};
 use super::rows::Sample;
 use super::{DateOrder, LogReader, LogSummary, at_line};
 use crate::error::Result;
@@ -21,6 +21,7 @@ pub(super) struct Joiner<'a> {
     rows: Vec<Sample>,
     order: Option<DateOrder>,
     pace: Option<Pace>,
+    recent: Vec<f64>,
     continues: bool,
     summary: LogSummary,
 }
@@ -28,7 +29,16 @@ pub(super) struct Joiner<'a> {
 impl<'a> Joiner<'a> {
     pub(super) fn new(options: &'a LogReader, sink: Sink<'a>) -> Self {
         let (order, summary) = (options.date_order, LogSummary::default());
-        Self { options, sink, rows: Vec::new(), order, pace: None, continues: false, summary }
+        Self {
+            options,
+            sink,
+            rows: Vec::new(),
+            order,
+            pace: None,
+            recent: Vec::new(),
+            continues: false,
+            summary,
+        }
     }
 
     pub(super) fn push(&mut self, row: Sample) -> Result<()> {
@@ -90,7 +100,13 @@ impl<'a> Joiner<'a> {
                  each time or, if the clock is only too coarse, leave out the `time` option",
             ));
         }
-        let rates = self.pace.map_or(vec![None; steps.len()], |pace| pace.other_rates(&steps));
+        // With the last steps before these, so that a stretch is measured across the seam too.
+        let carried = self.recent.len();
+        self.recent.extend(&steps);
+        let rates = self
+            .pace
+            .map_or(vec![None; steps.len()], |pace| pace.other_rates(&self.recent).split_off(carried));
+        self.recent.drain(..self.recent.len().saturating_sub(STRETCH));
         if let Some(pace) = self.pace.filter(|_| self.options.period.is_none()) {
             // Once the period is established, a slower stretch is just a run of gaps.
             let refused =

@@ -5,7 +5,7 @@ const LONGEST: f64 = 1.5;
 /// A step of fewer periods than this leads to or from an extra sample.
 const SHORTEST: f64 = 0.5;
 /// The steps over which the rate is measured.
-const STRETCH: usize = 32;
+pub(super) const STRETCH: usize = 32;
 /// The change of the mean step that counts as another rate, unless jitter could explain it.
 const DRIFT: f64 = 0.1;
 /// The standard errors of a mean step that jitter may explain.

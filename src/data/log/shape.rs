@@ -18,11 +18,10 @@ pub(super) fn numeric_share(row: &Splitter) -> f64 {
 
 /// The split that makes most sense of a row of numbers, the preferred one among equals.
 pub(super) fn best_split(splits: &[Splitter]) -> &Splitter {
-    splits
-        .iter()
-        .rev()
-        .max_by(|x, y| numeric_share(x).total_cmp(&numeric_share(y)))
-        .expect("there are delimiters")
+    // A table has two columns at least, so `512,17` is not one number.
+    let sense =
+        |split: &Splitter| if split.len() > 1 { numeric_share(split) } else { numeric_share(split) / 4.0 };
+    splits.iter().rev().max_by(|x, y| sense(x).total_cmp(&sense(y))).expect("there are delimiters")
 }
 
 /// Whether a cell holds a word.

@@ -91,7 +91,16 @@ pub fn lqg_with_integrators(
     cost.cross().into_iter().for_each(|cross| slope += &cross.t());
     let d = if model.has_feedthrough() { Array2::zeros((m, l)) } else { -regulator.curvature.solve(slope) };
     let c = -(gain + d.dot(&output));
-    let d_r = gain.slice(s![.., ..n]).dot(&held_state) + held_input;
+    let mut d_r = gain.slice(s![.., ..n]).dot(&held_state) + held_input;
+    if !summed.is_empty() {
+        // A new set point also moves the sums' target, to where the step costs least. Otherwise they would have
+        // to return to zero, which takes an overshoot as large as the lag.
+        let value = regulator.best.value();
+        let shift = dense::solve(&value.slice(s![n.., n..]), &value.slice(s![n.., ..n]).dot(&held_state));
+        d_r -= &gain
+            .slice(s![.., n..])
+            .dot(&shift.ok_or(Error::IllConditioned { problem: "the sums' target" })?);
+    }
 
     let mut drive = system.b() - predictor.dot(model.feedthrough());
     let a = system.a() - predictor.dot(&output) + drive.dot(&c);

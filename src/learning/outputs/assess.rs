@@ -18,14 +18,17 @@ use crate::model::Cost;
 const DRAWS: [usize; 2] = [1000, 200];
 /// The most states of a small loop.
 const SMALL: usize = 80;
+/// Lags beyond those that a fit needs. They stand for what the recording is too short to show, and without them
+/// a short one gives false comfort about the slow modes.
+const SPARE_LAGS: usize = 6;
 /// The most states of a law.
 const MAX_STATES: usize = 256;
 
 /// Judges any controller against a recording: the risk that it does not stabilize the rig, and its cost there.
 ///
 /// It assumes that the rig is linear, but nothing of its order or its sensors, and does not use the model that
-/// the law was designed on. It regresses the outputs on a long past, draws plants from that regression's
-/// posterior, and closes the loop around each. The result is deterministic, and **an estimate, not a
+/// the law was designed on. It regresses the outputs on a long past, draws plants from the distribution of that
+/// estimate, and closes the loop around each. The result is deterministic, and **an estimate, not a
 /// guarantee**. The [learning guide](crate::guide::learning) gives its measured calibration.
 ///
 /// The plants have feedthrough if [`lqg`](crate::lqg) designed the law for it. Otherwise ask for it with
@@ -63,7 +66,7 @@ impl Identifier {
         let (l, feedthrough) = (recording.output_dim(), self.feedthrough || law.terms.for_feedthrough);
         law.check_plant(l, recording.input_dim(), feedthrough)?;
         check::at_most("the law's states", law.a().nrows(), MAX_STATES)?;
-        let model = Autoregression::new(recording, self.past, feedthrough)?;
+        let model = Autoregression::new(recording, self.past, SPARE_LAGS, feedthrough)?;
         let (outputs, inputs) = model.units.scale.view().split_at(Axis(0), l);
         let inputs = inputs.insert_axis(Axis(1));
         let scaled = |matrix: Array2<f64>| check::result("the law in the recording's units", matrix);

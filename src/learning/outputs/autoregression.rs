@@ -29,7 +29,13 @@ pub(super) struct Autoregression {
 }
 
 impl Autoregression {
-    pub(super) fn new(recording: &Recording, past: Option<usize>, feedthrough: bool) -> Result<Self> {
+    /// Without a `past`, the data choose it, and `spare` lags are added where the rows allow.
+    pub(super) fn new(
+        recording: &Recording,
+        past: Option<usize>,
+        spare: usize,
+        feedthrough: bool,
+    ) -> Result<Self> {
         let (outputs, width) = (recording.output_dim(), recording.output_dim() + recording.input_dim());
         check::at_most("the number of outputs and inputs", width, Identifier::MAX_SIGNALS)?;
         let (lags, needed) = match past {
@@ -54,7 +60,7 @@ impl Autoregression {
         model.check_exploration()?;
         if past.is_none() {
             // The criterion drops lags that matter little to a prediction, but much to the plant's slow modes.
-            let lengthened = (3 * model.best_lags()).div_ceil(2);
+            let lengthened = (3 * model.best_lags()).div_ceil(2) + spare;
             model.window = Window::of(signals, allowed(lengthened, ROWS_TO_FIT));
         }
         Ok(model)
@@ -76,6 +82,13 @@ impl Autoregression {
 
     pub(super) fn regression(&self) -> Regression {
         self.window.regress(&self.targets(), &self.regressors())
+    }
+
+    /// The log determinant of the innovations' covariance, corrected for the fit. No order does much better.
+    pub(super) fn least_log_det(&self) -> f64 {
+        let regression = self.regression();
+        let kept = 1.0 - regression.regressors as f64 / self.window.rows as f64;
+        regression.log_det(regression.regressors) - self.outputs as f64 * kept.ln()
     }
 
     /// By the corrected AIC (Bedrick and Tsai, Biometrics 50, 1994). One factorisation serves every length.

@@ -2,7 +2,7 @@
 
 use super::autoregression::Autoregression;
 use super::identified::{Identification, OrderScore};
-use super::prediction_error::refine;
+use super::prediction_error::{Freedom, refine};
 use super::predictor::Predictor;
 use super::signals::Signals;
 use super::subspace::Subspace;
@@ -13,6 +13,11 @@ use crate::linalg::check;
 
 /// The search goes this many orders past the best one, on either side.
 const PATIENCE: usize = 2;
+/// How often it may leap from there to a distant order.
+const LEAPS: usize = 3;
+/// A predictor's slowest mode must decay by e to this power within the recording. A slower one would fit the
+/// noise, through its free first state.
+const FORGETTINGS: f64 = 4.0;
 /// An order is tried only with this many measured values for each of its parameters.
 const VALUES_PER_PARAMETER: usize = 3;
 /// The most parameters of a model. The refinement's time grows with their square.
@@ -140,12 +145,12 @@ impl Identifier {
         let mut most = check::count("max_order", self.max_order, Self::MAX_ORDER)?
             .min(MAX_PARAMETERS / per_state)
             .min((rows * l / (VALUES_PER_PARAMETER * unknowns)).max(1));
-        let mut autoregression = Autoregression::new(recording, self.past, self.feedthrough)?;
+        let mut autoregression = Autoregression::new(recording, self.past, 0, self.feedthrough)?;
         if let Some(order) = self.order {
             most = check::count("order", order, Self::MAX_ORDER.min(MAX_PARAMETERS / per_state))?;
             check_rows(rows as u64, (VALUES_PER_PARAMETER * order * unknowns).div_ceil(l))?;
             if self.past.is_none() && autoregression.window.lags() * l <= order {
-                autoregression = Autoregression::new(recording, Some(order / l + 1), self.feedthrough)?;
+                autoregression = Autoregression::new(recording, Some(order / l + 1), 0, self.feedthrough)?;
             }
         }
         let subspace = Subspace::new(&autoregression, most)?;
@@ -155,47 +160,53 @@ impl Identifier {
         }
 
         let signals = Signals { recording, units: &autoregression.units };
-        // A predictor must forget its first state within the recording.
-        let radius = 1.0 - 1.0 / rows as f64;
-        let penalty = |order: usize| (order * unknowns) as f64 * (rows as f64).ln() / rows as f64;
+        let radius = (1.0 - FORGETTINGS / rows as f64).max(0.5);
+        // The Bayesian information criterion, with McQuarrie's factor for few rows (Statistics & Probability
+        // Letters 44, 1999).
+        let penalty = |order: usize| {
+            let (count, values) = ((order * unknowns) as f64, (rows * l) as f64);
+            count * (rows as f64).ln() / rows as f64 * values / (values - count).max(1.0)
+        };
         let start = |order: usize| -> Option<(f64, Predictor)> {
-            let mut predictor = subspace.start(order, radius).ok()?;
+            let mut predictor = subspace.start(order, radius)?;
             Some((predictor.measure(signals)?, predictor))
         };
-        let lowest = self.order.unwrap_or(1);
-        // Every order gets a first look, since a dead time gives a plateau before the drop.
-        let first = (lowest..=subspace.orders)
-            .filter_map(|order| Some((start(order)?.0 + penalty(order), order)))
-            .min_by(|x, y| x.0.total_cmp(&y.0));
-        let failed = || Error::IllConditioned { problem: "the identification" };
-        let mut centre = first.ok_or_else(failed)?.1;
-
+        let freedom = Freedom { feedthrough: self.feedthrough, radius };
+        let (orders, floor) = (self.order.unwrap_or(1)..=subspace.orders, autoregression.least_log_det());
         let (mut tried, mut scores, mut best) = (Vec::new(), Vec::new(), None::<(f64, Predictor)>);
-        while let Some(order) = (centre.saturating_sub(PATIENCE).max(lowest)
-            ..=subspace.orders.min(centre + PATIENCE))
-            .filter(|order| !tried.contains(order))
-            .min_by_key(|order| order.abs_diff(centre))
-        {
+        let (mut first_looks, mut leaps) = (vec![None; subspace.orders + 1], 0);
+        loop {
+            let (record, centre) =
+                best.as_ref().map_or((f64::INFINITY, *orders.start()), |best| (best.0, best.1.order()));
+            let untried = orders.clone().filter(|order| !tried.contains(order));
+            let near = untried.clone().filter(|order| order.abs_diff(centre) <= PATIENCE);
+            // A dead time gives a plateau, so the search leaps to the most promising order that could still win.
+            let leap = || {
+                leaps += 1;
+                let hopeful = untried.filter(|&order| leaps <= LEAPS && floor + penalty(order) < record);
+                let mut look = |order: usize| {
+                    *first_looks[order]
+                        .get_or_insert_with(|| start(order).map_or(f64::INFINITY, |start| start.0))
+                };
+                let scored = hopeful.map(|order| (look(order) + penalty(order), order));
+                scored.min_by(|x, y| x.0.total_cmp(&y.0)).map(|(_, order)| order)
+            };
+            let Some(order) = near.min_by_key(|order| order.abs_diff(centre)).or_else(leap) else { break };
             tried.push(order);
             let Some((mut log_det, mut predictor)) = start(order) else { continue };
-            let record = best.as_ref().map_or(f64::INFINITY, |best| best.0);
             if self.refine {
-                log_det = refine(
-                    &mut predictor,
-                    log_det,
-                    signals,
-                    (self.feedthrough, radius, record - penalty(order)),
-                );
+                log_det = refine(&mut predictor, log_det, signals, freedom, record - penalty(order));
             }
             let score = log_det + penalty(order);
             if score < record {
-                (best, centre) = (Some((score, predictor)), order);
+                best = Some((score, predictor));
             }
             let score = OrderScore { order, score: score * rows as f64 };
             scores.push(score);
             progress(score);
         }
+        let (_, predictor) = best.ok_or(Error::IllConditioned { problem: "the identification" })?;
         scores.sort_by_key(OrderScore::order);
-        Identification::new(best.ok_or_else(failed)?.1, scores, &autoregression, recording)
+        Identification::new(predictor, scores, &autoregression, recording)
     }
 }

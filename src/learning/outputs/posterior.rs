@@ -1,21 +1,14 @@
 //! The plants that a recording leaves possible, whatever their order.
 //!
-//! They are VARX models, under a prior that the coefficients of each kind of signal decay with the lag. The
-//! data choose its sizes and its rate, by their marginal likelihood (Chen, Ohlsson and Ljung, *On the estimation
-//! of transfer functions, regularizations and Gaussian processes*, Automatica 48, 2012). Plain least squares
-//! lets the late coefficients scatter as widely as the early ones, which gives false alarms.
+//! They are VARX models, drawn from the distribution of their least-squares estimate. A prior that the
+//! coefficients decay would give fewer false alarms, but misses a third of the unstable loops on short logs.
 
-use ndarray::{Array1, Array2, Axis, s};
+use ndarray::{Array2, Axis, s};
 
 use super::autoregression::Autoregression;
-use super::lagged::{Regression, log_det};
 use crate::data::random::Normals;
 use crate::design::feedback::OpenLoop;
 use crate::linalg::backend::dense;
-use crate::linalg::simplex::minimize;
-
-/// Trials of the prior's parameters.
-const TRIALS: usize = 80;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Posterior {
@@ -25,40 +18,22 @@ pub(super) struct Posterior {
     precision: Array2<f64>,
     /// That of the noise's covariance.
     noise: Array2<f64>,
-    rows: usize,
+    /// The degrees of freedom of the noise.
+    freedom: usize,
     direct: usize,
     width: usize,
 }
 
 impl Posterior {
     pub(super) fn new(model: &Autoregression) -> Self {
-        let (window, l, columns) = (&model.window, model.outputs, model.regressors());
-        let (covariance, rows) =
-            (window.among(&[&columns[..], &model.targets()].concat()), window.rows as f64);
-        // The prior's log variance at lag 1 for outputs and for inputs, and the log of its decay for each lag.
-        let fit = |[outputs, inputs, decay]: [f64; 3]| {
-            let log_prior = |&column: &usize| {
-                let lag = (column / window.width).saturating_sub(1) as f64;
-                (if column % window.width < l { outputs } else { inputs } - lag * decay.exp())
-                    .clamp(-60.0, 60.0)
-            };
-            let (log_priors, mut shrunk): (Array1<f64>, _) =
-                (columns.iter().map(log_prior).collect(), covariance.clone());
-            log_priors.iter().enumerate().for_each(|(i, prior)| shrunk[(i, i)] += (-prior).exp() / rows);
-            let regression = Regression::new(&shrunk, columns.len());
-            let spread =
-                log_det(&regression.factor.slice(s![..columns.len(), ..columns.len()])) + log_priors.sum();
-            (l as f64 * spread + rows * log_det(&regression.residual_factor()), regression)
-        };
-        // Coefficients of about one, in units of the noise.
-        let size = -log_det(&model.regression().residual_factor()) / l as f64;
-        let first = [size, size - 2.0, (4.0 / window.lags() as f64).ln()];
-        let regression = fit(minimize(first, 1.5, TRIALS, |point| fit(point).0).0).1;
+        let (window, regression) = (&model.window, model.regression());
+        let (rows, count) = (window.rows as f64, regression.regressors);
+        let freedom = window.rows - count - 1;
         Self {
             slopes: regression.slopes().reversed_axes(),
-            precision: &regression.factor.slice(s![..columns.len(), ..columns.len()]) * rows.sqrt(),
-            noise: regression.residual_factor(),
-            rows: window.rows,
+            precision: &regression.factor.slice(s![..count, ..count]) * rows.sqrt(),
+            noise: regression.residual_factor() * (rows / freedom as f64).sqrt(),
+            freedom,
             direct: model.direct().len(),
             width: window.width,
         }
@@ -74,7 +49,7 @@ impl Posterior {
         let (l, n) = (self.noise.nrows(), self.states());
         // The noise's own uncertainty, in the large-sample form of its Wishart distribution.
         let wobble = Array2::from_shape_fn((l, l), |(i, j)| {
-            let deviation = normals.draw() / (self.rows as f64).sqrt();
+            let deviation = normals.draw() / (self.freedom as f64).sqrt();
             if i == j { (deviation / 2_f64.sqrt()).exp() } else { f64::from(i > j) * deviation }
         });
         let noise = self.noise.dot(&wobble);

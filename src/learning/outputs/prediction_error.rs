@@ -1,9 +1,9 @@
 //! Minimising the log determinant of the prediction errors' covariance, by Levenberg–Marquardt (Ljung,
 //! *System Identification*, 2nd edition, 1999, chapters 7 and 10).
 //!
-//! A step feeds e, u and Hx into the state, and Hx, u and a constant into the outputs. For an observable
+//! A step feeds e, u, a constant and Hx into the state, and all but e into the outputs. For an observable
 //! pair (F, H) these directions span every change of the model but those of its basis. All their
-//! sensitivities come from one bank of filters Fᵀ, and the l² that are redundant are left to the damping.
+//! sensitivities come from one bank of filters Fᵀ, and the few that are redundant are left to the damping.
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
@@ -12,7 +12,6 @@ use super::predictor::{Predictor, Sample};
 use super::signals::Signals;
 use crate::data::excitation::solve_factored;
 use crate::linalg::backend::{Matrix, dense};
-use crate::linalg::squaring::decays;
 
 const MAX_ITERATIONS: usize = 60;
 /// A step that raises twice the log likelihood by less than this moves the model by a fraction of its
@@ -23,23 +22,31 @@ const DAMPING: [f64; 3] = [1e-6, 1e-13, 1e3];
 /// Rows of the Jacobian in one product.
 const BLOCK: usize = 192;
 
-/// Improves a predictor whose noise is measured, keeping its poles within `radius`. Returns the log
-/// determinant. It gives up once the pace shows that it will not get below `to_beat`.
+/// What a refinement may change.
+#[derive(Clone, Copy)]
+pub(super) struct Freedom {
+    pub(super) feedthrough: bool,
+    /// The circle within which the predictor's poles must stay.
+    pub(super) radius: f64,
+}
+
+/// Improves a predictor whose noise is measured, and returns the log determinant. It gives up once the pace shows
+/// that it will not get below `to_beat`.
 pub(super) fn refine(
     predictor: &mut Predictor,
     mut log_det: f64,
     signals: Signals<'_>,
-    (feedthrough, radius, to_beat): (bool, f64, f64),
+    freedom: Freedom,
+    to_beat: f64,
 ) -> f64 {
-    let layout = Layout::new(predictor, feedthrough);
+    let layout = Layout::new(predictor, freedom.feedthrough);
     let ([mut damping, least, most], rows) = (DAMPING, signals.recording.rows() as f64);
     let mut last_gain = f64::INFINITY;
     for iteration in 0..MAX_ITERATIONS {
         let Some(normal) = layout.normal_equations(predictor, signals) else { break };
         let better = loop {
             let trial = solve_damped(&normal, damping)
-                .map(|step| layout.moved(predictor, &step))
-                .filter(|trial| decays(&(&trial.f / radius)))
+                .and_then(|step| layout.moved(predictor, &step).confined(freedom.radius))
                 .and_then(|mut trial| Some((trial.measure(signals)?, trial)));
             match trial {
                 Some(better) if better.0 < log_det => break better,
@@ -75,17 +82,18 @@ fn solve_damped(normal: &Array2<f64>, damping: f64) -> Option<Array1<f64>> {
 struct Layout {
     n: usize,
     l: usize,
+    /// The inputs and the constant.
     m: usize,
-    /// The signals fed into the state: e, u and Hx.
+    /// The signals fed into the state: e, u, 1 and Hx.
     fed: usize,
-    /// Those fed into the outputs: the constant, Hx and perhaps u.
+    /// The last so many of those are fed into the outputs: perhaps u, and then 1 and Hx.
     direct: usize,
 }
 
 impl Layout {
     fn new(predictor: &Predictor, feedthrough: bool) -> Self {
         let (n, (l, m)) = (predictor.order(), predictor.d.dim());
-        Self { n, l, m, fed: 2 * l + m, direct: 1 + l + if feedthrough { m } else { 0 } }
+        Self { n, l, m, fed: 2 * l + m, direct: l + if feedthrough { m } else { 1 } }
     }
 
     /// The sums of products of the columns, with each episode's first state eliminated.
@@ -97,7 +105,7 @@ impl Layout {
             (Matrix::from_array(&predictor.f), Matrix::from_array(&whitener.dot(&predictor.h)));
         let (mut total, per_block) = (Array2::zeros((width - n, width - n)), BLOCK.div_ceil(l));
         let (mut block, mut feed) = (Matrix::zeros(per_block * l, width), Matrix::zeros(l * bank, l));
-        let (mut values, mut directs) = (vec![0.0; fed], vec![1.0; 1 + l + m]);
+        let mut values = vec![1.0; fed];
         for episode in signals.recording.episodes() {
             // Row o · bank + c is how output o depends on each state's feed of signal c. Signal 0 is an
             // impulse before the first row.
@@ -106,20 +114,18 @@ impl Layout {
             let (mut filters, mut sums) =
                 (Matrix::from_fn(l * bank, n, impulse), Matrix::zeros(width, width));
             predictor.run(signals, episode.clone(), |Sample { row, z, state, error, .. }| {
-                values[l..l + m].copy_from_slice(&z[l..]);
+                values[..l].copy_from_slice(error);
+                values[l..z.len()].copy_from_slice(&z[l..]);
                 for j in 0..l {
-                    values[j] = error[j] + predictor.offset[j];
                     values[l + m + j] = (0..n).map(|i| predictor.h[(j, i)] * state[i]).sum();
                 }
-                directs[1..=l].copy_from_slice(&values[l + m..]);
-                directs[1 + l..].copy_from_slice(&z[l..]);
                 let slot = (row - episode.start) % per_block;
                 for o in 0..l {
                     let target = block.row_mut(slot * l + o);
                     for (c, columns) in target[..bank * n].chunks_exact_mut(n).enumerate() {
                         columns.copy_from_slice(filters.row(o * bank + c));
                     }
-                    target[bank * n + o * direct..][..direct].copy_from_slice(&directs[..direct]);
+                    target[bank * n + o * direct..][..direct].copy_from_slice(&values[fed - direct..]);
                     target[width - 1] = (0..=o).map(|j| whitener[(o, j)] * error[j]).sum();
                     values.iter().enumerate().for_each(|(c, &value)| feed[(o * bank + 1 + c, o)] = value);
                     // The impulse dies out, and arithmetic on subnormal numbers is slow.
@@ -151,14 +157,16 @@ impl Layout {
         let into_outputs =
             predictor.noise.dot(&ArrayView2::from_shape((l, direct), into_outputs).expect("whole rows"));
         let (from_errors, mut moved) = (into_state.slice(s![.., ..l]), predictor.clone());
-        moved.f += &(&into_state.slice(s![.., l + m..]) - &from_errors).dot(&predictor.h);
+        moved.h += &into_outputs.slice(s![.., direct - l..]).dot(&predictor.h);
+        moved
+            .d
+            .slice_mut(s![.., m + l - direct..])
+            .scaled_add(1.0, &into_outputs.slice(s![.., ..direct - l]));
+        // The errors that are fed are the new ones. With the old, a step would be wrong by the product of two
+        // changes, which is large beside the errors of a precise sensor.
+        moved.f += &(into_state.slice(s![.., l + m..]).dot(&predictor.h) - from_errors.dot(&moved.h));
         moved.g += &into_state.slice(s![.., ..l + m]);
-        moved.g.slice_mut(s![.., l..]).scaled_add(-1.0, &from_errors.dot(&predictor.d));
-        moved.offset += &into_outputs.column(0);
-        moved.h += &into_outputs.slice(s![.., 1..=l]).dot(&predictor.h);
-        if direct > l + 1 {
-            moved.d += &into_outputs.slice(s![.., l + 1..]);
-        }
+        moved.g.slice_mut(s![.., l..]).scaled_add(-1.0, &from_errors.dot(&moved.d));
         moved
     }
 }

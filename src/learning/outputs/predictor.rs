@@ -8,22 +8,25 @@ use super::lagged::{Regression, floored_factor, log_det};
 use super::signals::{Signals, Units};
 use crate::error::{Error, Result};
 use crate::linalg::backend::{Columns, Matrix, Vector, dense};
-use crate::linalg::check;
+use crate::linalg::squaring::decays;
+use crate::linalg::{check, solve_dare_with_report};
 use crate::model::{LinearSystem, OutputModel};
 
 /// Once the squared norm of Fᵗ is below this, later rows say nothing more about the first state.
 const FORGOTTEN: f64 = 1e-10;
+/// A process noise that is this small beside the innovations leaves the poles inside a circle where they are.
+const FAINT: f64 = 1e-9;
 /// Rows between two looks at that norm.
 const STRETCH: usize = 32;
 
-/// x⁺ = Fx + G[y; u] and y = Hx + Du + offset + e, for scaled signals.
+/// x⁺ = Fx + G[y; u; 1] and y = Hx + D[u; 1] + e, for scaled signals. The constant takes up a drift, under which
+/// the means are no equilibrium.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Predictor {
     pub(super) f: Array2<f64>,
     pub(super) g: Array2<f64>,
     pub(super) h: Array2<f64>,
     pub(super) d: Array2<f64>,
-    pub(super) offset: Array1<f64>,
     /// The lower Cholesky factor of the covariance of e.
     pub(super) noise: Array2<f64>,
 }
@@ -52,9 +55,8 @@ impl Predictor {
         let (n, l) = (self.order(), self.h.nrows());
         // One product takes [x; z; 1] to [x⁺; e].
         let mut step = Array2::zeros((n + l, n + signals.width() + 1));
-        step.slice_mut(s![..n, ..-1]).assign(&concatenate![Axis(1), self.f, self.g]);
-        let offset = self.offset.view().insert_axis(Axis(1));
-        step.slice_mut(s![n.., ..]).assign(&-concatenate![Axis(1), self.h, -Array2::eye(l), self.d, offset]);
+        step.slice_mut(s![..n, ..]).assign(&concatenate![Axis(1), self.f, self.g]);
+        step.slice_mut(s![n.., ..]).assign(&concatenate![Axis(1), -&self.h, Array2::eye(l), -&self.d]);
         let step = Columns::new(&step.columns().into_iter().collect::<Vec<_>>());
         let (mut given, mut result) = (vec![0.0; n + signals.width() + 1], Vector::zeros(n + l));
         given[n + signals.width()] = 1.0;
@@ -114,12 +116,34 @@ impl Predictor {
         Some(log_det(&self.noise))
     }
 
+    /// The same plant with a predictor whose poles are within `radius`. The least change of the gain L that does
+    /// so mirrors the others in that circle: it is the Kalman gain for next to no process noise.
+    pub(super) fn confined(mut self, radius: f64) -> Option<Self> {
+        let shrunk = &self.f / radius;
+        if !decays(&shrunk) {
+            let (whitener, n) = (self.whitener(), self.order());
+            let sensors = whitener.dot(&self.h);
+            let faint = Array2::eye(n) * (FAINT / dense::norm(&sensors).powi(2));
+            let dual = solve_dare_with_report(
+                &shrunk.t(),
+                &sensors.t(),
+                &faint,
+                &Array2::eye(sensors.nrows()),
+                None,
+            );
+            let change = dual.ok()?.gain.t().dot(&whitener) * radius;
+            self.f -= &change.dot(&self.h);
+            self.g += &concatenate![Axis(1), change, -change.dot(&self.d)];
+        }
+        Some(self)
+    }
+
     /// The gain L.
     fn gain(&self) -> Array2<f64> {
         self.g.slice(s![.., ..self.h.nrows()]).to_owned()
     }
 
-    /// The same plant as a predictor that ignores the outputs. The offset must be zero.
+    /// The same plant as a predictor that ignores the outputs.
     pub(super) fn simulator(&self) -> Self {
         let (gain, l) = (self.gain(), self.h.nrows());
         let b = &self.g.slice(s![.., l..]) + gain.dot(&self.d);
@@ -127,34 +151,35 @@ impl Predictor {
         Self { f: &self.f + gain.dot(&self.h), g, noise: Array2::eye(l), ..self.clone() }
     }
 
-    /// Moves the centre to the nearest equilibrium of the model, which leaves no offset. The means are not
-    /// one where the plant drifts.
+    /// Moves the centre to the nearest equilibrium of the model, which leaves no constant terms.
     pub(super) fn recentre(&mut self, units: &mut Units) -> Result<()> {
         let l = self.h.nrows();
         let shift = dense::solve(&(Array2::eye(self.order()) - &self.f), &self.g).and_then(|steady| {
             let balance = concatenate![Axis(1), Array2::eye(l), -&self.d] - self.h.dot(&steady);
+            let (balance, offset) = (balance.slice(s![.., ..-1]), -&balance.slice(s![.., -1..]));
             let normal = floored_factor(&balance.dot(&balance.t()));
-            let offset = self.offset.clone().insert_axis(Axis(1));
             let weights = dense::solve_lower(&normal, true, dense::solve_lower(&normal, false, offset));
             Some(balance.t().dot(&weights).remove_axis(Axis(1)))
                 .filter(|shift| dense::largest(shift).is_finite())
         });
         units.centre +=
             &(shift.ok_or(Error::IllConditioned { problem: "the operating point" })? * &units.scale);
-        self.offset.fill(0.0);
+        self.g.slice_mut(s![.., -1]).fill(0.0);
+        self.d.slice_mut(s![.., -1]).fill(0.0);
         Ok(())
     }
 
-    /// The innovation form in the caller's units. The offset must be zero.
+    /// The innovation form in the caller's units. The constant terms must be zero.
     pub(super) fn model(&self, units: &Units) -> Result<OutputModel> {
         let (plant, l) = (self.simulator(), self.h.nrows());
         let (outputs, inputs) = units.scale.view().split_at(Axis(0), l);
         let outputs = outputs.insert_axis(Axis(1));
         let finite = |matrix: Array2<f64>| check::result("the model", matrix);
-        let system = LinearSystem::new(&plant.f, &finite(&plant.g.slice(s![.., l..]) / &inputs)?)?
-            .with_noise(&self.gain().dot(&self.noise))?;
+        let system =
+            LinearSystem::new(&plant.f, &finite(&plant.g.slice(s![.., l..units.scale.len()]) / &inputs)?)?
+                .with_noise(&self.gain().dot(&self.noise))?;
         OutputModel::new(&system, &(&self.h * &outputs))?
-            .with_feedthrough(&finite(&self.d * &outputs / inputs)?)?
+            .with_feedthrough(&finite(&self.d.slice(s![.., ..-1]) * &outputs / inputs)?)?
             .with_shared_noise(&(&self.noise * &outputs))?
             .with_operating_point(&units.centre.slice(s![..l]), &units.centre.slice(s![l..]))
     }

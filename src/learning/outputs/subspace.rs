@@ -9,7 +9,6 @@ use super::predictor::Predictor;
 use crate::error::Result;
 use crate::linalg::backend::dense;
 use crate::linalg::symmetric::congruence;
-use crate::linalg::{solve_dare_with_report, spectral_radius};
 
 /// A direction of the past is no state if its variance is below this share of the first one's. The eigenvalues
 /// are good to about 10⁻¹⁶ of that.
@@ -65,33 +64,30 @@ impl<'a> Subspace<'a> {
         )
     }
 
+    /// The slopes, and then the constant term.
+    fn with_constant(&self, regression: &Regression, targets: &[usize], regressors: &[usize]) -> Array2<f64> {
+        let slopes = regression.slopes();
+        let constant =
+            self.mean.select(Axis(0), targets) - slopes.dot(&self.mean.select(Axis(0), regressors));
+        concatenate![Axis(1), slopes, constant.insert_axis(Axis(1))]
+    }
+
     /// The model on the first `n` states, with a predictor whose poles are within `radius`.
-    pub(super) fn start(&self, n: usize, radius: f64) -> Result<Predictor> {
+    pub(super) fn start(&self, n: usize, radius: f64) -> Option<Predictor> {
         let (l, width, first) = (self.model.outputs, self.model.window.width, 2 * self.orders);
         let range = |start: usize, count: usize| (start..start + count).collect::<Vec<_>>();
         let (state, next) = (range(0, n), range(self.orders, n));
         let (outputs, inputs) = (range(first, l), range(first + l, width - l));
         let seen = [&state[..], if self.model.feedthrough { &inputs } else { &[] }].concat();
         let sensors = self.regress(&outputs, &seen);
-        let slopes = sensors.slopes();
-        let offset = self.mean.select(Axis(0), &outputs) - slopes.dot(&self.mean.select(Axis(0), &seen));
-        let h = slopes.slice(s![.., ..n]).to_owned();
-        let d = if seen.len() > n { slopes.slice_move(s![.., n..]) } else { Array2::zeros((l, width - l)) };
+        let (slopes, mut d) =
+            (self.with_constant(&sensors, &outputs, &seen), Array2::zeros((l, width - l + 1)));
+        d.slice_mut(s![.., width - l + n - seen.len()..]).assign(&slopes.slice(s![.., n..]));
+        let h = slopes.slice_move(s![.., ..n]);
 
-        let slopes = self.regress(&next, &[state, outputs, inputs].concat()).slopes();
-        let (mut f, mut g) = (slopes.slice(s![.., ..n]).to_owned(), slopes.slice(s![.., n..]).to_owned());
-        if spectral_radius(&f)? >= radius {
-            // The same A and B under another gain L, whose least change mirrors the poles into the circle.
-            let (tiny, shrunk) = (Array2::eye(n) * 1e-6, &f / (radius * radius));
-            let noise = sensors.residual_factor().dot(&sensors.residual_factor().t());
-            let size = dense::largest(&noise);
-            let change = solve_dare_with_report(&shrunk.t(), &h.t(), &(tiny * size), &noise, None)?
-                .gain
-                .reversed_axes()
-                * (radius * radius);
-            f -= &change.dot(&h);
-            g += &concatenate![Axis(1), change, -change.dot(&d)];
-        }
-        Ok(Predictor { f, g, h, d, offset, noise: sensors.residual_factor() })
+        let known = [state, outputs, inputs].concat();
+        let slopes = self.with_constant(&self.regress(&next, &known), &next, &known);
+        let (f, g) = (slopes.slice(s![.., ..n]).to_owned(), slopes.slice(s![.., n..]).to_owned());
+        Predictor { f, g, h, d, noise: sensors.residual_factor() }.confined(radius)
     }
 }

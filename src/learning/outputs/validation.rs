@@ -118,7 +118,7 @@ impl Validation {
         let feedthrough = !direct
             && noisy
             && depends(&errors, &outputs, &errors.past(0..width), &inputs)
-            && !depends(&errors, &inputs, &past_inputs, &past_errors);
+            && !depends(&data, &inputs, &data.past(l..width), &data.past(0..l));
         let findings = [
             (
                 noisy && !feedthrough && (poor || !depends(&data, &outputs, &data.past(0..l), &driven)),

@@ -1,0 +1,109 @@
+//! The route for a log of the whole state: a static gain, with and without a model.
+
+use std::fmt::Write as _;
+
+use lqr_pi::ndarray::Array2;
+use lqr_pi::{
+    Confidence, IdentifiedModel, Jackknife, LogSummary, Moments, Transitions, dlqr, identify, learn,
+};
+
+use crate::words::{chance, describe_log, describe_point, named, short, with_flags};
+use crate::{Arguments, Outcome, progress, reader};
+
+pub fn run(arguments: &Arguments, out: &mut String) -> Outcome<()> {
+    let (data, log) = reader(arguments, &arguments.states)
+        .read_file(&arguments.file)
+        .map_err(|error| with_flags(&error))?;
+    describe_log(out, &log)?;
+    let cost = arguments.cost(("--state-weights", &arguments.state_weights), data.states(), data.inputs())?;
+    let model = identify(&data).map_err(|error| named(&error, &log))?;
+
+    writeln!(out, "\nThe law is u = u0 - K (x - x0), about the log's means:")?;
+    describe_point(out, &log, model.state_mean().iter().chain(model.input_mean()), &cost)?;
+
+    let moments = Moments::from_transitions(&data);
+    writeln!(out, "\nDiagnostics")?;
+    if let Ok(moments) = &moments {
+        writeln!(out, "  {}", named(&moments.excitation(), &log))?;
+    }
+    diagnose(out, &model, &data, &log)?;
+
+    let learned = moments.and_then(|moments| Ok(learn(&moments, &cost)?.gain().clone()));
+    let identified = dlqr(model.system(), &cost).map(|best| best.gain().clone());
+    let bar = progress("Estimating the confidence");
+    let routes = [
+        ("learn (model-free)", learned, Jackknife::new().learn(&data, &cost)),
+        ("identify (least squares, then dlqr)", identified, Jackknife::new().identify(&data, &cost)),
+    ];
+    bar.finish_and_clear();
+    for (title, gain, confidence) in &routes {
+        writeln!(out, "\nK from {title}")?;
+        match gain {
+            Ok(gain) => show_gain(out, gain, confidence, &log)?,
+            Err(error) => writeln!(out, "  None: {}.", named(error, &log))?,
+        }
+    }
+    if routes.iter().all(|(_, gain, _)| gain.is_err()) {
+        return Err("neither method gave a gain".into());
+    }
+    if let [(_, _, Ok(first)), (_, _, Ok(second))] = &routes {
+        let apart = (first.gain() - second.gain()).abs() - first.margins(0.9)? - second.margins(0.9)?;
+        if apart.iter().any(|&excess| excess > 0.0) {
+            writeln!(
+                out,
+                "\nWarning: the two gains disagree beyond their intervals, so the columns are probably not the"
+            )?;
+            writeln!(
+                out,
+                "whole state of a linear plant. Trust neither, and use --outputs in place of --states."
+            )?;
+        }
+    }
+    writeln!(
+        out,
+        "\nIntervals and risks are estimates, not guarantees. The intervals see noise, but not a missing state."
+    )?;
+    Ok(())
+}
+
+fn diagnose(out: &mut String, model: &IdentifiedModel, data: &Transitions, log: &LogSummary) -> Outcome<()> {
+    let notable = (3.0 / (data.rows() as f64).sqrt()).max(0.15);
+    for (j, name) in log.state_names().iter().enumerate() {
+        write!(
+            out,
+            "  {name}: a linear model explains {:.0}% of its steps.",
+            100.0 * model.increment_fit()[j]
+        )?;
+        if let Some(correlation) = model.residual_autocorrelation().map(|all| all[j]) {
+            let verdict = match correlation {
+                r if r > notable => "which suggests that a state is missing: try --outputs",
+                r if r < -notable => "which suggests a noisy or coarse sensor: try --outputs",
+                _ => "which is as for a full state",
+            };
+            write!(out, " Its errors have autocorrelation {correlation:.2}, {verdict}.")?;
+        }
+        writeln!(out)?;
+    }
+    Ok(())
+}
+
+fn show_gain(
+    out: &mut String,
+    gain: &Array2<f64>,
+    confidence: &lqr_pi::Result<Confidence>,
+    log: &LogSummary,
+) -> Outcome<()> {
+    let margins = confidence.as_ref().ok().map(|confidence| confidence.margins(0.9)).transpose()?;
+    for ((i, j), &entry) in gain.indexed_iter() {
+        let margin =
+            margins.as_ref().map_or(String::new(), |margins| format!(" ± {} (90%)", short(margins[(i, j)])));
+        writeln!(out, "  {} from {}: {}{margin}", log.input_names()[i], log.state_names()[j], short(entry))?;
+    }
+    match confidence.as_ref().map(Confidence::instability_risk) {
+        Ok(risk) => writeln!(out, "  Risk that it does not stabilize: {}.", chance(risk, 200))?,
+        Err(error) => {
+            writeln!(out, "  Its confidence is unknown, so do not rely on it: {}.", named(error, log))?
+        }
+    }
+    Ok(())
+}
