@@ -37,7 +37,7 @@ def race(title, y, u, order, past):
 
 if __name__ == "__main__":
     print("| Rows; outputs, inputs, states | Subspace stage | nfoursid | Ratio | Automatic fit | Order found |")
-    for rows, width, order in [(1000, 1, 4), (5000, 3, 8), (50_000, 3, 8)]:
+    for rows, width, order in [(1000, 1, 4), (2000, 2, 6), (5000, 3, 8)]:
         a, b, h = plant(order, 0.95), generator.standard_normal((order, width)), generator.standard_normal((width, order))
         u, x = generator.standard_normal((rows, width)), np.zeros((rows, order))
         for t in range(rows - 1):

@@ -270,6 +270,8 @@ impl Error {
 pub struct Mode {
     pub(crate) eigenvalue: Complex64,
     pub(crate) states: Vec<usize>,
+    /// Whether the states only sum others, and the inputs reach each of them but cannot hold them all still.
+    pub(crate) of_integrators: bool,
 }
 
 impl Mode {
@@ -278,7 +280,8 @@ impl Mode {
         self.eigenvalue
     }
 
-    /// The states whose share of the eigenvector is at least half of the largest, counted from 0.
+    /// The states whose share of the eigenvector is at least half of the largest, counted from 0. For a
+    /// mode of integrators that the inputs cannot hold still, they are those integrators.
     pub fn states(&self) -> &[usize] {
         &self.states
     }
@@ -288,6 +291,13 @@ impl fmt::Display for Mode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let noun = if self.states.len() == 1 { "state" } else { "states" };
         let (eigenvalue, states) = (Rounded(self.eigenvalue), list(&self.states));
+        if self.of_integrators {
+            return write!(
+                f,
+                "the mode at {eigenvalue} of the integrators, {noun} {states}: there are more of them than inputs that \
+                 can hold them still, or the plant has a zero at 1"
+            );
+        }
         write!(f, "the mode at {eigenvalue}, which lies mostly in {noun} {states}")
     }
 }

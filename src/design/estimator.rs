@@ -2,10 +2,12 @@
 
 use ndarray::{Array2, ArrayRef2};
 
-use crate::error::{Error, Result};
-use crate::linalg::backend::dense;
+use crate::error::{Error, Mode, Result};
+use crate::linalg::backend::dense::{self, norm};
+use crate::linalg::precision::{Arithmetic, Computation, Figure, settle};
+use crate::linalg::riccati::extended::{Terms, costs, work};
 use crate::linalg::symmetric::{congruence, symmetrized};
-use crate::linalg::{Report, check, lyapunov, solve_dare_with_report};
+use crate::linalg::{Method, Report, check, lyapunov, solve_dare_with_report};
 use crate::model::{LinearSystem, OutputModel};
 
 /// The steady-state Kalman filter for the measurement y = Hx + v.
@@ -64,10 +66,7 @@ pub fn kalman(
     sensor_covariance: &ArrayRef2<f64>,
 ) -> Result<KalmanSolution> {
     let sensor = check::semidefinite("sensor_covariance", sensor_covariance, system.check_output(output)?)?;
-    if system.noise().is_none() {
-        return Err(Error::invalid("system", "it has no process noise; set it with `with_noise`"));
-    }
-    filter(system, &output.as_standard_layout(), sensor, None)
+    filter(&OutputModel::new(system, output)?.with_sensor_noise(&sensor)?)
 }
 
 /// The gain L of the steady-state predictor of a model.
@@ -84,40 +83,105 @@ pub(super) fn predictor_gain(model: &OutputModel) -> Result<Array2<f64>> {
     {
         return Ok(gain.reversed_axes());
     }
-    let sensor = check::result("the sensors' covariance", symmetrized(&into_output.dot(&into_output.t())))?;
-    let cross = check::result("the noises' covariance", into_state.dot(&into_output.t()))?;
-    Ok(filter(system, model.output(), sensor, Some(&cross))?.predictor_gain)
+    Ok(filter(model)?.predictor_gain)
 }
 
-/// `cross` is the covariance of the process noise with the sensors'.
-fn filter(
-    system: &LinearSystem,
-    output: &ArrayRef2<f64>,
-    sensor: Array2<f64>,
-    cross: Option<&ArrayRef2<f64>>,
-) -> Result<KalmanSolution> {
-    let singular = || Error::NoUniqueSolution {
-        cause: "some combination of the outputs is known without measuring it".into(),
-    };
-    let dual =
-        solve_dare_with_report(&system.a().t(), &output.t(), &system.noise_covariance()?, &sensor, cross);
+/// The filter's gain is taken from the rounded covariance if that gives it to this relative error.
+const GAIN_ERROR: f64 = 1e-12;
+
+/// The system must have noise.
+fn filter(model: &OutputModel) -> Result<KalmanSolution> {
+    let (system, output, (n, l)) = (model.system(), model.output(), model.output().t().dim());
+    let noise = system
+        .noise()
+        .ok_or_else(|| Error::invalid("system", "it has no process noise; set it with `with_noise`"))?;
+    let shared = model.shared_noise().cloned().unwrap_or_else(|| Array2::zeros((l, noise.ncols())));
+    let own = model.sensor_covariance().cloned().unwrap_or_else(|| Array2::zeros((l, l)));
+    let sensor = check::result("the sensors' covariance", symmetrized(&shared.dot(&shared.t())) + &own)?;
+    let cross = model
+        .shared_noise()
+        .map(|shared| check::result("the noises' covariance", noise.dot(&shared.t())))
+        .transpose()?;
+    let dual = solve_dare_with_report(
+        &system.a().t(),
+        &output.t(),
+        &system.noise_covariance()?,
+        &sensor,
+        cross.as_deref(),
+    );
     let dual = dual.map_err(|error| match error {
-        Error::NotStabilizable { mode } => Error::NotDetectable { mode },
+        Error::NotStabilizable { mode } => {
+            Error::NotDetectable { mode: Mode { of_integrators: false, ..mode } }
+        }
         Error::UnitCircleMode { eigenvalue, .. } => {
             Error::UnitCircleMode { eigenvalue, cause: "no process noise drives it" }
         }
-        Error::NoUniqueSolution { .. } => singular(),
+        Error::NoUniqueSolution { .. } => Error::NoUniqueSolution {
+            cause: "some combination of the outputs is known without measuring it".into(),
+        },
         other => other,
     })?;
-    let innovation = congruence(&dual.value, &output.t()) + sensor;
-    let filter_gain = dense::solve(&innovation, &output.dot(&dual.value)).ok_or_else(singular)?;
     let transposed = |gain: Array2<f64>| gain.t().as_standard_layout().into_owned();
+    // Where precise sensors see the same thing, HPHᵀ + V is nearly singular and needs more of P than `f64` holds.
+    let direct = (congruence(&dual.value, &output.t()) + &sensor).inverse().and_then(|inverse| {
+        let (gain, seen) = (inverse.dot(&output.dot(&dual.value)), output.abs().dot(&dual.value.abs()));
+        let terms = (seen.dot(&output.t().abs()) + sensor.abs()).dot(&gain.abs()) + seen;
+        (f64::EPSILON * norm(&inverse.abs().dot(&terms)) <= GAIN_ERROR * norm(&gain)).then_some(gain)
+    });
+    if let Some(gain) = direct.filter(|gain| norm(gain).is_finite()) {
+        let (predictor_gain, filter_gain) = (transposed(dual.gain), transposed(gain));
+        return Ok(KalmanSolution {
+            predictor_gain,
+            filter_gain,
+            covariance: dual.value,
+            report: dual.report,
+        });
+    }
+    let figures = settle(&Filter { model, noise, shared, own, costs: costs(Some(&dual.value), n) });
+    let [(covariance, error), (predictor, _), (gain, _), _] = figures
+        .and_then(|figures| figures.try_into().ok())
+        .ok_or(Error::IllConditioned { problem: "the filter's gain" })?;
     Ok(KalmanSolution {
-        predictor_gain: transposed(dual.gain),
-        filter_gain: transposed(filter_gain),
-        covariance: dual.value,
-        report: dual.report,
+        predictor_gain: transposed(predictor),
+        filter_gain: transposed(gain),
+        covariance: symmetrized(&covariance),
+        report: Report { residual: dual.report.residual, ..Report::new(Method::ExtendedPrecision, 0, error) },
     })
+}
+
+/// The dual Riccati equation, from the factors of its noises.
+struct Filter<'a> {
+    model: &'a OutputModel,
+    noise: &'a Array2<f64>,
+    shared: Array2<f64>,
+    own: Array2<f64>,
+    costs: Vec<f64>,
+}
+
+impl Computation for Filter<'_> {
+    fn work(&self) -> f64 {
+        work(self.model.state_dim(), self.model.output_dim())
+    }
+
+    fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
+        let (output, noise, shared) =
+            (M::exact(self.model.output()), M::exact(self.noise), M::exact(&self.shared));
+        let terms = Terms {
+            a: M::exact(&self.model.system().a().t()),
+            b: output.transposed(),
+            q: noise.times(&noise.transposed()),
+            r: shared.times(&shared.transposed()).plus(&M::exact(&self.own)),
+            cross: shared.times(&noise.transposed()),
+        };
+        let optimum = terms.solve(&self.costs)?;
+        let gain = optimum.inverse_curvature.times(&output.times(&optimum.value));
+        Some(vec![
+            optimum.value.rounded().into(),
+            optimum.gain.rounded().into(),
+            gain.rounded().into(),
+            optimum.decay,
+        ])
+    }
 }
 
 /// The controllability Gramian, which solves A X Aᵀ − X + BBᵀ = 0.

@@ -1,6 +1,6 @@
 //! The infinite-horizon regulator.
 
-use ndarray::{Array1, Array2, ArrayRef2};
+use ndarray::{Array1, Array2};
 use num_complex::Complex64;
 
 use crate::error::{Error, Result};
@@ -35,7 +35,7 @@ impl LqrSolution {
     /// under a discount some may lie outside the unit circle.
     ///
     /// # Errors
-    /// [`Error::IllConditioned`] if LAPACK's iteration does not converge.
+    /// [`Error::IllConditioned`] if the QR iteration does not converge.
     pub fn poles(&self) -> Result<Array1<Complex64>> {
         sorted_eigenvalues(&self.closed_loop)
     }
@@ -68,18 +68,6 @@ pub fn dlqr(system: &LinearSystem, cost: &Cost) -> Result<LqrSolution> {
         error
     })?;
     Ok(LqrSolution { closed_loop: system.closed_loop(riccati.gain())?, riccati })
-}
-
-/// The sampled-data regulator for ẋ = Ax + Bu and a continuous cost, as MATLAB's `lqrd`.
-///
-/// It is [`dlqr`] on [`LinearSystem::from_continuous`] and [`Cost::from_continuous`], so it counts
-/// the cost between samples too.
-///
-/// # Errors
-/// As for those three.
-pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) -> Result<LqrSolution> {
-    let cost = Cost::from_continuous(a, b, continuous, dt)?;
-    dlqr(&LinearSystem::from_continuous(a, b, dt)?, &cost)
 }
 
 /// A gain that stabilizes the plant, to start policy iteration from. It needs no weights.

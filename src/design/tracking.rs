@@ -1,10 +1,13 @@
 //! Following a set point: integral action and feed-forward.
 
-use ndarray::{Array2, ArrayRef2, s};
+use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
+use num_complex::Complex64;
 
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense;
+use crate::linalg::backend::dense::norm;
 use crate::linalg::check;
+use crate::linalg::modes::Pencil;
+use crate::linalg::precision::{Arithmetic, Computation, Figure, settle};
 use crate::model::LinearSystem;
 
 impl LinearSystem {
@@ -78,7 +81,8 @@ impl Feedforward {
 ///
 /// # Errors
 /// [`Error::NoUniqueSolution`] if the plant cannot hold every set point: it has fewer inputs than
-/// outputs, a zero at 1, or an integrator that the outputs do not show.
+/// outputs, a zero at 1, or an integrator that the outputs do not show. A plant that a few roundings of
+/// its entries would give such a zero counts as having it.
 ///
 /// ```
 /// use lqr_pi::{LinearSystem, feedforward, ndarray::array};
@@ -94,26 +98,57 @@ pub fn feedforward(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<Fee
         return Err(refuse("there are more outputs to hold than inputs"));
     }
     let mut balance = Array2::zeros((n + outputs, n + m));
-    balance.slice_mut(s![..n, ..n]).assign(&(system.a() - Array2::<f64>::eye(n)));
-    balance.slice_mut(s![..n, n..]).assign(system.b());
+    balance.slice_mut(s![..n, ..]).assign(&concatenate![Axis(1), *system.a(), *system.b()]);
     balance.slice_mut(s![n.., ..n]).assign(output);
-    let equations = if outputs == m { balance } else { with_least_input(&balance, n) };
-    let mut targets = Array2::zeros((equations.nrows(), outputs));
-    targets.slice_mut(s![n..n + outputs, ..]).diag_mut().fill(1.0);
-    let solution = dense::solve(&equations, &targets)
-        .ok_or_else(|| refuse("the plant has a zero at 1, or an integrator that the outputs do not show"))?;
-    Ok(Feedforward {
-        state: solution.slice(s![..n, ..]).to_owned(),
-        input: solution.slice(s![n..n + m, ..]).to_owned(),
-    })
+    let is_singular =
+        |matrix| Ok::<_, Error>(Pencil::unweighted(matrix, n).certificate_at(Complex64::ONE)?.is_some());
+    if is_singular(balance.slice(s![.., ..n]).t().to_owned())? {
+        return Err(refuse("the plant has an integrator that the outputs do not show, which is a zero at 1"));
+    }
+    if is_singular(balance.clone())? {
+        return Err(refuse("the plant has a zero at 1, so the inputs cannot hold some of the set points"));
+    }
+    let found = settle(&Equilibrium { balance, n }).and_then(|figures| figures.try_into().ok());
+    let [(state, _), (input, _)] = found.ok_or(Error::IllConditioned { problem: "the equilibrium" })?;
+    Ok(Feedforward { state, input })
 }
 
-/// Lagrange's equations for the least ‖u‖ under the constraints on [x; u], which stay on top.
-fn with_least_input(constraints: &Array2<f64>, n: usize) -> Array2<f64> {
+/// A value that cancels to below this share of its terms counts as zero.
+const CANCELLED: f64 = 1e-15;
+
+struct Equilibrium {
+    /// [A B; H 0].
+    balance: Array2<f64>,
+    n: usize,
+}
+
+impl Computation for Equilibrium {
+    fn work(&self) -> f64 {
+        (self.balance.nrows() as f64 + self.balance.ncols() as f64).powi(3)
+    }
+
+    fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
+        let (n, (rows, unknowns)) = (self.n, self.balance.dim());
+        let rest = Array2::from_shape_fn((rows, unknowns), |(i, j)| f64::from(i == j && i < n));
+        let [moving, resting] = [(&self.balance, 1.0), (&rest, 0.0)].map(|(constraints, weight)| {
+            if rows == unknowns { constraints.clone() } else { with_least_input(constraints, n, weight) }
+        });
+        let inverse = M::exact(&moving).minus(&M::exact(&resting)).inverse()?.rounded();
+        let [state, input] = [0..n, n..unknowns].map(|part| inverse.slice(s![part, n..rows]).to_owned());
+        let terms = norm(&(&self.balance - rest).slice(s![..n, ..n]).abs().dot(&state.abs()));
+        let floor = CANCELLED * terms / norm(self.balance.slice(s![..n, n..]));
+        (norm(&state) + norm(&input) + floor)
+            .is_finite()
+            .then(|| vec![state.into(), Figure { value: input, floor }])
+    }
+}
+
+/// Lagrange's equations for the least `weight` · ‖u‖² under the constraints on [x; u], which stay on top.
+fn with_least_input(constraints: &Array2<f64>, n: usize, weight: f64) -> Array2<f64> {
     let (rows, unknowns) = constraints.dim();
     let mut equations = Array2::zeros((rows + unknowns, rows + unknowns));
     equations.slice_mut(s![..rows, ..unknowns]).assign(constraints);
     equations.slice_mut(s![rows.., unknowns..]).assign(&constraints.t());
-    equations.slice_mut(s![rows + n.., n..unknowns]).diag_mut().fill(1.0);
+    equations.slice_mut(s![rows + n.., n..unknowns]).diag_mut().fill(weight);
     equations
 }

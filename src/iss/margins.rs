@@ -5,6 +5,7 @@ use ndarray::{Array2, ArrayRef2};
 use crate::error::{Error, Result};
 use crate::linalg::backend::dense::{self, largest, norm};
 use crate::linalg::check;
+use crate::linalg::symmetric::spectral_norm;
 use crate::model::{Cost, LinearSystem, Problem};
 
 /// The margins of the two lemmas in Appendix D of Pang and Jiang (2021), for comparison with
@@ -52,7 +53,7 @@ impl PaperMargins {
         let (m, n) = self.problem.gain_shape();
         let term = |argument, gain| -> Result<f64> {
             check::matrix(argument, gain, (m, n))?;
-            Ok(m as f64 * ((n as f64).sqrt() + dense::left_singular(gain)?.0[0]).powi(2))
+            Ok(m as f64 * ((n as f64).sqrt() + spectral_norm(&gain.dot(&gain.t()))?.sqrt()).powi(2))
         };
         Ok((term("gain", gain)? + term("next_gain", next_gain)?).recip())
     }

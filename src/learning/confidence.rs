@@ -2,11 +2,12 @@
 
 use ndarray::Array2;
 
+use super::outputs::risk_of_hidden_states;
 use super::student::two_sided_quantile;
-use super::{assess, identify, learn};
+use super::{identify, learn};
 use crate::data::random::{Normals, Stream};
 use crate::data::{Moments, Recording, Transitions};
-use crate::design::{OutputFeedback, dlqr};
+use crate::design::dlqr;
 use crate::error::{Error, Result};
 use crate::linalg::{check, spectral_radius};
 use crate::model::Cost;
@@ -120,7 +121,7 @@ impl Jackknife {
             standard_errors: check::result("the standard errors", variances.sqrt())?,
             bias,
             risk: risk(&model.system().closed_loop(&gain)?, &deviations(loops))?
-                .max(risk_of_hidden_states(data, &gain)?),
+                .max(risk_of_hidden_states(&Recording::from_transitions(data)?, &gain)?),
             gain,
             blocks,
         })
@@ -147,14 +148,6 @@ fn risk(closed_loop: &Array2<f64>, deviations: &[Array2<f64>]) -> Result<f64> {
         unstable += u32::from(spectral_radius(&drawn)? >= 1.0);
     }
     Ok(f64::from(unstable) / f64::from(DRAWS))
-}
-
-/// The risk if the logged columns are only outputs. It is zero where that cannot be judged.
-fn risk_of_hidden_states(data: &Transitions, gain: &Array2<f64>) -> Result<f64> {
-    match assess(&Recording::from_transitions(data)?, &OutputFeedback::from_gain(gain)?) {
-        Err(Error::NotExcited { .. } | Error::TooLarge { .. }) => Ok(0.0),
-        assessed => Ok(assessed?.instability_risk()),
-    }
 }
 
 /// A gain with its estimated uncertainty. Made by [`Jackknife`].
@@ -195,8 +188,8 @@ impl Confidence {
     /// It is the share of 1,000 linear models, drawn about the least-squares one with the
     /// jackknife's covariance, that the gain fails to stabilize. So 0 means "below about 0.001".
     ///
-    /// Where rows are consecutive, it is that share or the risk by [`assess`], whichever is larger, and so
-    /// sees a missing state and sensor noise too. That takes at most 64 columns, and eight consecutive
+    /// Where rows are consecutive and earlier ones help to predict the next, it is that share or the risk by
+    /// [`assess`](crate::assess), whichever is larger. So it sees a missing state and sensor noise too. That takes at most 64 columns, and eight consecutive
     /// rows for each.
     pub fn instability_risk(&self) -> f64 {
         self.risk

@@ -2,9 +2,9 @@
 
 use ndarray::{Array2, ArrayRef2};
 
-use super::backend::{Matrix, Twofold, dense};
+use super::backend::{Matrix, Twofold};
 use super::check;
-use super::scaling::similar;
+use super::scaling::{balance, similar};
 use crate::error::{Error, Result};
 
 /// With a norm of at most 1/8, the series is then good to 32 digits. 17! is still exact in `f64`.
@@ -29,7 +29,7 @@ const MAX_SQUARINGS: f64 = 56.0;
 /// ```
 pub fn expm(a: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     let size = check::square("A", a)?;
-    let scales = dense::balance(a)?;
+    let scales = balance(a);
     let mut step = Matrix::from_array(&similar(a, &scales));
     let squarings = (8.0 * step.norm()).log2().ceil();
     if squarings > MAX_SQUARINGS || squarings.is_nan() {
@@ -53,5 +53,5 @@ pub fn expm(a: &ArrayRef2<f64>) -> Result<Array2<f64>> {
         sum.normalize();
     }
     let reciprocals: Vec<f64> = scales.iter().map(|scale| scale.recip()).collect();
-    check::result("the exponential of A", similar(&sum.rounded().to_array(), &reciprocals))
+    check::result("the exponential of A", similar(&sum.high.to_array(), &reciprocals))
 }

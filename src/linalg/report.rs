@@ -13,10 +13,12 @@ pub enum Method {
     BartelsStewart,
     /// Structure-preserving doubling, the fast path for Riccati equations.
     Doubling,
-    /// Ordered QZ of the extended pencil, the fall-back for Riccati equations.
+    /// Ordered QZ of the extended pencil. Only a stored report from before 0.1.2 has it.
     Qz,
-    /// Newton's method from zero, the last resort for Riccati equations with a stable A.
+    /// Newton's method from zero. Only a stored report from before 0.1.2 has it.
     Newton,
+    /// Doubling or Smith iteration in rising precision, until two runs agree: the last resort.
+    ExtendedPrecision,
 }
 
 impl fmt::Display for Method {
@@ -27,6 +29,7 @@ impl fmt::Display for Method {
             Self::Doubling => "doubling",
             Self::Qz => "ordered QZ",
             Self::Newton => "Newton's method",
+            Self::ExtendedPrecision => "extended precision",
         })
     }
 }
@@ -42,7 +45,7 @@ pub struct Report {
 
 impl Report {
     /// A report that awaits its residual. `error` leaves out the final rounding of P.
-    pub(super) fn new(method: Method, refinements: usize, error: f64) -> Self {
+    pub(crate) fn new(method: Method, refinements: usize, error: f64) -> Self {
         Self { method, refinements, error_estimate: error + f64::EPSILON / 2.0, residual: 0.0 }
     }
 

@@ -1,8 +1,8 @@
 //! Changes of units by powers of two, which are exact.
 
-use ndarray::{Array2, ArrayRef2};
+use ndarray::{Array1, Array2, ArrayRef2};
 
-use super::backend::dense::{largest, power_of_two};
+use super::backend::dense::{largest, norm, power_of_two};
 use super::backend::{MatrixIn, Pooled, Storage};
 
 /// Scales that differ by no more than this are not worth telling apart.
@@ -27,8 +27,18 @@ impl<S: Storage> Scaling<S> {
     /// just as P does.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn by_cost(a: &MatrixIn<S>, q: &ArrayRef2<f64>) -> Self {
+        Self::by_paths(a, MatrixIn::from_fn(1, a.rows(), |_, j| q[(j, j)].abs().sqrt()))
+    }
+
+    /// Units from a rough `value` in these ones, which knows better than any guess. `a` is in the caller's units.
+    pub(super) fn by_value(&self, a: &ArrayRef2<f64>, value: &MatrixIn<S>) -> Self {
+        let costs = MatrixIn::from_fn(1, a.nrows(), |_, j| self.factors()[j] * value[(j, j)].abs().sqrt());
+        Self::by_paths(&MatrixIn::from_array(a), costs)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn by_paths(a: &MatrixIn<S>, mut costs: MatrixIn<S>) -> Self {
         let size = a.rows();
-        let mut costs = MatrixIn::<S>::from_fn(1, size, |_, j| q[(j, j)].abs().sqrt());
         for pass in 0..size {
             let before = costs.clone();
             for (i, &cost) in before.row(0).iter().enumerate() {
@@ -50,7 +60,7 @@ impl<S: Storage> Scaling<S> {
 
     /// Scales from sizes, where a size of zero says nothing.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn from_costs(costs: &[f64]) -> Self {
+    fn from_costs(costs: &[f64]) -> Self {
         let most = largest(costs);
         let least = costs.iter().fold(most, |least, &x| if x > 0.0 { least.min(x) } else { least });
         Self::new(costs.len(), |j| if most <= ALIKE * least { most } else { costs[j].max(least) })
@@ -61,8 +71,17 @@ impl<S: Storage> Scaling<S> {
         self.factors.row(0)
     }
 
+    /// The factors over the largest of them.
+    pub(super) fn shares(&self) -> Array1<f64> {
+        &ndarray::aview1(self.factors()) / largest(self.factors())
+    }
+
+    pub(super) fn reciprocal_shares(&self) -> Array1<f64> {
+        &ndarray::aview1(self.reciprocals.row(0)) / largest(self.reciprocals.row(0))
+    }
+
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn is_uniform(&self) -> bool {
+    pub(super) fn is_uniform(&self) -> bool {
         self.factors().iter().all(|&factor| factor == self.factors()[0])
     }
 
@@ -133,4 +152,32 @@ pub(super) fn ratio(numerator: f64, denominator: f64) -> f64 {
 /// D⁻¹ · matrix · D.
 pub(super) fn similar(matrix: &ArrayRef2<f64>, scales: &[f64]) -> Array2<f64> {
     Array2::from_shape_fn(matrix.dim(), |(i, j)| matrix[(i, j)] * (scales[j] / scales[i]))
+}
+
+/// Powers of two d such that D⁻¹ · matrix · D has rows and columns of like norm (Parlett and Reinsch, Numerische
+/// Mathematik 13, 1969). The norms include the diagonal, which keeps a nearly triangular matrix from being torn
+/// apart (James, Langou and Lowery, *On matrix balancing and eigenvector computation*, 2014).
+pub(super) fn balance(matrix: &ArrayRef2<f64>) -> Vec<f64> {
+    /// Each sweep that changes anything lowers the norm, so this is only a guard.
+    const SWEEPS: usize = 200;
+    /// A change must bring the sum of the two norms below this share.
+    const WORTHWHILE: f64 = 0.95;
+    let (mut work, mut scales) = (matrix.to_owned(), vec![1.0; matrix.nrows()]);
+    for _ in 0..SWEEPS {
+        let mut changed = false;
+        for (i, scale) in scales.iter_mut().enumerate() {
+            let (column, row) = (norm(work.column(i)), norm(work.row(i)));
+            let factor = power_of_two(*scale * (row.sqrt() / column.sqrt()).clamp(1e-150, 1e150)) / *scale;
+            if column > 0.0 && row > 0.0 && column * factor + row / factor < WORTHWHILE * (column + row) {
+                let diagonal = work[(i, i)];
+                work.column_mut(i).mapv_inplace(|x| x * factor);
+                work.row_mut(i).mapv_inplace(|x| x / factor);
+                (work[(i, i)], *scale, changed) = (diagonal, *scale * factor, true);
+            }
+        }
+        if !changed {
+            break;
+        }
+    }
+    scales
 }

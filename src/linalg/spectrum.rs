@@ -1,11 +1,12 @@
 //! Eigenvalues of a general matrix.
 
-use ndarray::{Array1, ArrayRef2};
+use ndarray::{Array1, Array2, ArrayRef2, Axis};
 use num_complex::Complex64;
 
 use super::backend::dense;
-use super::check;
-use crate::error::Result;
+use super::scaling::{balance, similar};
+use super::{check, graph};
+use crate::error::{Error, Result};
 
 /// The largest modulus of an eigenvalue.
 ///
@@ -25,10 +26,46 @@ pub fn spectral_radius(a: &ArrayRef2<f64>) -> Result<f64> {
 
 /// The eigenvalues by descending modulus, the upper one of each complex pair first.
 pub(crate) fn sorted_eigenvalues(a: &ArrayRef2<f64>) -> Result<Array1<Complex64>> {
-    let mut values = dense::eigenvalues(a)?.to_vec();
+    let mut values = Vec::new();
+    // Block by block, so that a triangular matrix has exactly its diagonal.
+    for block in graph::blocks(a) {
+        let Balanced { matrix, shift, .. } =
+            Balanced::new(&a.select(Axis(0), &block).select(Axis(1), &block))?;
+        values.extend(dense::eigenvalues(&matrix)? + shift);
+    }
     for value in &values {
         check::scalar_result("an eigenvalue", value.norm())?;
     }
     values.sort_by(|x, y| y.norm().total_cmp(&x.norm()).then(y.im.total_cmp(&x.im)));
     Ok(values.into())
+}
+
+/// D⁻¹(A − shift · I)D, on which eigenvalues keep their digits.
+pub(super) struct Balanced {
+    pub(super) matrix: Array2<f64>,
+    pub(super) scales: Vec<f64>,
+    /// One for a plant that is sampled fast, which has all its information in A − I, and else zero.
+    pub(super) shift: f64,
+}
+
+impl Balanced {
+    pub(super) fn new(a: &ArrayRef2<f64>) -> Result<Self> {
+        let Self { matrix, shift, .. } = Self::shifted(a);
+        let scales = balance(&matrix);
+        let matrix = similar(&matrix, &scales);
+        let is_finite = dense::largest(&matrix).is_finite();
+        is_finite
+            .then_some(Self { matrix, scales, shift })
+            .ok_or(Error::Overflow { quantity: "an intermediate matrix" })
+    }
+
+    /// With no change of units.
+    pub(super) fn shifted(a: &ArrayRef2<f64>) -> Self {
+        // From 0 to 2 the difference loses no more than a rounding of the norm does.
+        let shift =
+            f64::from(a.diag().iter().all(|x| (0.0..=2.0).contains(x)) && a.diag().mean() > Some(0.5));
+        let mut matrix = a.to_owned();
+        matrix.diag_mut().mapv_inplace(|x| x - shift);
+        Self { matrix, scales: vec![1.0; a.nrows()], shift }
+    }
 }

@@ -26,7 +26,8 @@ pub(crate) fn square_root(matrix: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     let scales = matrix.diag().mapv(|x| dense::power_of_two(x.abs().sqrt()));
     let scaled = Array2::from_shape_fn(matrix.dim(), |(i, j)| matrix[(i, j)] / scales[i] / scales[j]);
     let mut root = map_spectrum(&scaled, |value| value.max(0.0).sqrt())?;
-    root.indexed_iter_mut().for_each(|((i, _), x)| *x *= scales[i]);
+    // A variable with no variance gets none of the eigenvectors' rounding.
+    root.indexed_iter_mut().for_each(|((i, _), x)| *x *= if matrix[(i, i)] > 0.0 { scales[i] } else { 0.0 });
     Ok(root)
 }
 

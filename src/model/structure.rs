@@ -1,17 +1,19 @@
-//! Structural tests. They use the orthogonal staircase form and an eigenvector test on a scaled
-//! model, never the rank of the Kalman matrix.
+//! Structural tests, by the eigenvectors and never by the rank of the Kalman matrix.
 
 use ndarray::ArrayRef2;
 
 use super::LinearSystem;
 use crate::error::Result;
-use crate::linalg::reachability::{is_reachable, unstabilizable_mode};
+use crate::linalg::modes::{Region, Time, unreachable_mode};
+
+const UNSTABLE: Region = Region::Unstable(Time::Discrete);
 
 /// Whether the inputs reach every mode of the plant.
 ///
-/// The test is the orthogonal staircase form, backed by the left eigenvectors, in O(n³) time. The
-/// model is scaled first, so units do not matter. A plant that a few roundings would make
-/// uncontrollable counts as uncontrollable.
+/// A plant counts as uncontrollable if changing each entry by a few roundings would make it so. An entry that is
+/// zero stays zero, so units do not matter. The test is that of Hautus, on the modes whose eigenvectors are nearly
+/// orthogonal to B, with the entrywise bound of Oettli and Prager (Numerische Mathematik 6, 1964). To stay within
+/// O(n³) time, a plant of more than 44 states has only its most doubtful modes examined, and at least twelve.
 ///
 /// # Errors
 /// [`Overflow`](crate::Error::Overflow) if the entries span more than `f64` can scale.
@@ -24,7 +26,7 @@ use crate::linalg::reachability::{is_reachable, unstabilizable_mode};
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
 pub fn is_controllable(system: &LinearSystem) -> Result<bool> {
-    is_reachable(system.a(), system.b())
+    Ok(unreachable_mode(system.a(), system.b(), Region::Anywhere)?.is_none())
 }
 
 /// Whether the inputs reach every mode on or outside the unit circle.
@@ -32,7 +34,7 @@ pub fn is_controllable(system: &LinearSystem) -> Result<bool> {
 /// # Errors
 /// As for [`is_controllable`].
 pub fn is_stabilizable(system: &LinearSystem) -> Result<bool> {
-    Ok(unstabilizable_mode(system.a(), system.b())?.is_none())
+    Ok(unreachable_mode(system.a(), system.b(), UNSTABLE)?.is_none())
 }
 
 /// Whether y = output · x shows every mode of the plant. Pass Q to ask what a cost sees.
@@ -41,7 +43,7 @@ pub fn is_stabilizable(system: &LinearSystem) -> Result<bool> {
 /// As for [`is_controllable`]; `output` must be finite, with n columns.
 pub fn is_observable(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<bool> {
     system.check_output(output)?;
-    is_reachable(&system.a().t(), &output.t())
+    Ok(unreachable_mode(&system.a().t(), &output.t(), Region::Anywhere)?.is_none())
 }
 
 /// Whether y = output · x shows every mode on or outside the unit circle.
@@ -50,5 +52,5 @@ pub fn is_observable(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<b
 /// As for [`is_observable`].
 pub fn is_detectable(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<bool> {
     system.check_output(output)?;
-    Ok(unstabilizable_mode(&system.a().t(), &output.t())?.is_none())
+    Ok(unreachable_mode(&system.a().t(), &output.t(), UNSTABLE)?.is_none())
 }

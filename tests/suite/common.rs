@@ -85,6 +85,10 @@ impl Random {
         self.0.random_range(low..high)
     }
 
+    pub fn below(&mut self, count: usize) -> usize {
+        self.uniform(0.0, count as f64) as usize
+    }
+
     pub fn matrix(&mut self, rows: usize, columns: usize) -> Matrix {
         Array2::from_shape_simple_fn((rows, columns), || self.uniform(-1.0, 1.0))
     }

@@ -17,8 +17,10 @@ mod log_dialects;
 mod log_files;
 mod lyapunov;
 mod outputs;
+mod precise;
 mod riccati;
 #[cfg(feature = "serde")]
 mod storage;
 mod structure;
+mod structured;
 mod utilities;

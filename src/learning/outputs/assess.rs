@@ -84,6 +84,18 @@ impl Identifier {
     }
 }
 
+/// The risk of a static gain, where the recording shows that its outputs are not the whole state. It is zero
+/// otherwise, and where the rows are too few or too wide to tell.
+pub(crate) fn risk_of_hidden_states(recording: &Recording, gain: &Array2<f64>) -> Result<f64> {
+    match Autoregression::new(recording, None, 0, false) {
+        Ok(model) if model.needs_more_than_a_row() => {
+            Ok(assess(recording, &OutputFeedback::from_gain(gain)?)?.risk)
+        }
+        Ok(_) | Err(Error::NotExcited { .. } | Error::TooLarge { .. }) => Ok(0.0),
+        Err(other) => Err(other),
+    }
+}
+
 /// What a recording says of a controller. Made by [`assess`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct Assessment {
@@ -128,12 +140,17 @@ impl Assessment {
         let mut costs = self.loops().map(average).collect::<Result<Vec<_>>>()?;
         costs.sort_by(f64::total_cmp);
         let outside = ((1.0 - level) / 2.0 * (costs.len() - 1) as f64) as usize;
-        Ok((costs[outside], costs[costs.len() - 1 - outside]))
+        // Scatter raises a cost: once from the rig to the estimate, and again from there to the draws.
+        let (estimate, median) =
+            (average(ClosedLoop::new(&self.posterior.draw(|| 0.0), &self.law))?, costs[costs.len() / 2]);
+        let unbiased =
+            if estimate < median && median.is_finite() { (estimate / median).powi(2) } else { 1.0 };
+        Ok((costs[outside] * unbiased, costs[costs.len() - 1 - outside]))
     }
 
     /// The same loops each time.
     fn loops(&self) -> impl Iterator<Item = ClosedLoop> {
         let mut normals = Normals::new(0, Stream::Confidence);
-        (0..self.draws()).map(move |_| ClosedLoop::new(&self.posterior.draw(&mut normals), &self.law))
+        (0..self.draws()).map(move |_| ClosedLoop::new(&self.posterior.draw(|| normals.draw()), &self.law))
     }
 }

@@ -91,6 +91,11 @@ impl Autoregression {
         regression.log_det(regression.regressors) - self.outputs as f64 * kept.ln()
     }
 
+    /// Whether rows before the last one help to predict the outputs, which they do not for a whole state.
+    pub(super) fn needs_more_than_a_row(&self) -> bool {
+        self.best_lags() > 1
+    }
+
     /// By the corrected AIC (Bedrick and Tsai, Biometrics 50, 1994). One factorisation serves every length.
     fn best_lags(&self) -> usize {
         let (regression, rows, l) = (self.regression(), self.window.rows as f64, self.outputs as f64);

@@ -15,6 +15,7 @@ mod signals;
 mod subspace;
 mod validation;
 
+pub(super) use assess::risk_of_hidden_states;
 pub use assess::{Assessment, assess};
 pub use identified::{Identification, OrderScore};
 pub use identifier::{Identifier, identify_outputs};

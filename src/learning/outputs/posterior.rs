@@ -6,7 +6,6 @@
 use ndarray::{Array2, Axis, s};
 
 use super::autoregression::Autoregression;
-use crate::data::random::Normals;
 use crate::design::feedback::OpenLoop;
 use crate::linalg::backend::dense;
 
@@ -44,16 +43,17 @@ impl Posterior {
         (self.slopes.nrows() - self.direct) / self.width * self.noise.nrows()
     }
 
-    /// A plant in observer form, for scaled signals.
-    pub(super) fn draw(&self, normals: &mut Normals) -> OpenLoop {
+    /// A plant in observer form, for scaled signals. `normal` gives standard normal numbers, or zeros for the
+    /// estimate itself.
+    pub(super) fn draw(&self, mut normal: impl FnMut() -> f64) -> OpenLoop {
         let (l, n) = (self.noise.nrows(), self.states());
         // The noise's own uncertainty, in the large-sample form of its Wishart distribution.
         let wobble = Array2::from_shape_fn((l, l), |(i, j)| {
-            let deviation = normals.draw() / (self.freedom as f64).sqrt();
+            let deviation = normal() / (self.freedom as f64).sqrt();
             if i == j { (deviation / 2_f64.sqrt()).exp() } else { f64::from(i > j) * deviation }
         });
         let noise = self.noise.dot(&wobble);
-        let scatter = Array2::from_shape_simple_fn(self.slopes.dim(), || normals.draw());
+        let scatter = Array2::from_shape_simple_fn(self.slopes.dim(), normal);
         let slopes = dense::solve_lower(&self.precision, true, scatter).dot(&noise.t()) + &self.slopes;
         let (direct, past) = slopes.view().split_at(Axis(0), self.direct);
         let stacked = |first: usize, count: usize| {

@@ -58,14 +58,6 @@ pub(crate) fn eig(matrix: &ArrayRef2<f64>) -> Result<(Array1<Complex64>, Array2<
     fortran(matrix)?.eig().map_err(|_| NO_EIGENVALUES)
 }
 
-/// The descending singular values, and a full set of left singular vectors as columns.
-pub(crate) fn left_singular(matrix: &ArrayRef2<f64>) -> Result<(Array1<f64>, Array2<f64>)> {
-    match fortran(matrix)?.svd_into(true, false) {
-        Ok((Some(vectors), values, _)) => Ok((values, vectors)),
-        _ => Err(NO_EIGENVALUES),
-    }
-}
-
 /// The smallest singular value σ of left − z · right, which has no more rows than columns, with
 /// its singular vectors: uᴴ (left − z · right) v = σ.
 pub(crate) fn smallest_singular(
@@ -177,20 +169,4 @@ pub(crate) fn qr_triangle(matrix: &ArrayRef2<f64>) -> Result<Array2<f64>> {
         );
     }
     Ok(Array2::from_shape_fn((columns, columns), |(i, j)| if i <= j { factors[(i, j)] } else { 0.0 }))
-}
-
-/// Powers of two d such that D⁻¹ · matrix · D has rows and columns of like norm.
-pub(crate) fn balance(matrix: &ArrayRef2<f64>) -> Result<Vec<f64>> {
-    assert!(matrix.is_square() && !matrix.is_empty());
-    let (mut copy, size) = (fortran(matrix)?, int(matrix.nrows()));
-    let (mut scales, mut low, mut high, mut info) = (vec![1.0; matrix.nrows()], 0, 0, 0);
-    // Near overflow LAPACK's norms turn to NaN, about which it prints a complaint.
-    if largest(matrix) < 1e150 {
-        // SAFETY: `copy` is a contiguous square matrix of this size, with one scale for each row.
-        unsafe {
-            let (entries, scales) = (copy.as_mut_ptr(), scales.as_mut_ptr());
-            lapack_sys::dgebal_(c"S".as_ptr(), &size, entries, &size, &mut low, &mut high, scales, &mut info);
-        }
-    }
-    Ok(scales)
 }

@@ -1,6 +1,6 @@
 //! The solvers' working matrix.
 
-use std::ops::{Index, IndexMut, Range};
+use std::ops::{Index, IndexMut};
 
 use ndarray::{Array2, ArrayRef2};
 
@@ -150,14 +150,6 @@ impl<S: Storage> MatrixIn<S> {
             let (head, tail) = result.row_mut(i).split_at_mut(self.columns);
             head.copy_from_slice(self.row(i));
             tail.copy_from_slice(right.row(i));
-        }
-        result
-    }
-
-    pub(crate) fn slice_columns(&self, range: Range<usize>) -> Self {
-        let mut result = Self::zeros(self.rows, range.len());
-        for i in 0..self.rows {
-            result.row_mut(i).copy_from_slice(&self.row(i)[range.clone()]);
         }
         result
     }

@@ -8,7 +8,6 @@
 mod cholesky;
 mod columns;
 pub(crate) mod dense;
-mod double;
 mod entrywise;
 mod exact_product;
 mod lanes;

@@ -28,8 +28,8 @@ impl Pool {
     /// A private pool of `count` buffers that each hold a matrix of up to `size` × `size`.
     pub(crate) fn reserved(count: usize, size: usize) -> Self {
         let quads = size.next_multiple_of(LANES) * size.div_ceil(LANES);
-        // Registering a thread-local destructor may allocate, so do it now.
-        CURRENT.with(|_| ());
+        // Registering a thread-local destructor may allocate, so do it now. In a destructor there may be no pool left.
+        let _ = CURRENT.try_with(|_| ());
         Self { free: (0..count).map(|_| zeroed_slice_box(quads)).collect(), room: 0 }
     }
 

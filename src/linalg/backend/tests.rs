@@ -4,7 +4,6 @@ use approx::assert_abs_diff_eq;
 use ndarray::{Array1, Array2, s};
 
 use super::cholesky::Factor;
-use super::double::Double;
 use super::exact_product::ExactProduct;
 use super::lanes::{Lanes, Portable, Quad, dispatch, portable};
 use super::product::{BLAS_FROM, Left, PACK_FROM, Product, Update};
@@ -189,21 +188,6 @@ fn lu_recovers_a_known_solution() {
         assert_abs_diff_eq!(found.to_array(), x, epsilon = 1e-13);
         assert!(Lu::new(Matrix::zeros(size, size)).is_none());
     }
-}
-
-#[test]
-fn twofold_elimination_solves_the_hilbert_matrix() {
-    // Scaled to integers. Its condition number of 10¹⁶ leaves working precision no digit.
-    let hilbert = Matrix::from_fn(12, 12, |i, j| 5_354_228_880.0 / (i + j + 1) as f64);
-    let ones = Matrix::from_fn(12, 1, |_, _| 1.0);
-    let right = Twofold::product(&hilbert, &ones);
-    assert_abs_diff_eq!(
-        Twofold::from(hilbert).solve(right).expect("regular").rounded().to_array(),
-        ones.to_array(),
-        epsilon = 1e-14
-    );
-    let third = Double(1.0, 0.0) / Double(3.0, 0.0);
-    assert!((third * Double(3.0, 0.0) - Double(1.0, 0.0)).0.abs() < 1e-31);
 }
 
 #[test]

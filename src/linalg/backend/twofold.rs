@@ -1,6 +1,5 @@
 //! Matrices in twice the working precision, for residuals that suffer no cancellation.
 
-use super::double::Double;
 use super::exact_product::{ExactProduct, two_sum};
 use super::lanes::{Kernel, Lanes, Quad};
 use super::product::Left;
@@ -88,62 +87,13 @@ impl<S: Storage> Twofold<S> {
         self.add_matrix(1.0, &MatrixIn::zeros(self.high.rows(), self.high.columns()));
     }
 
-    pub(crate) fn rounded(mut self) -> MatrixIn<S> {
-        self.high += &self.low;
-        self.high
-    }
-
-    fn get(&self, i: usize, j: usize) -> Double {
-        Double::sum(self.high[(i, j)], self.low[(i, j)])
-    }
-
-    fn set(&mut self, i: usize, j: usize, value: Double) {
-        (self.high[(i, j)], self.low[(i, j)]) = (value.0, value.1);
-    }
-
     pub(crate) fn divide(&mut self, divisor: f64) {
-        for i in 0..self.high.rows() {
-            self.divide_row(i, Double(divisor, 0.0));
+        for at in ndarray::indices((self.high.rows(), self.high.columns())) {
+            let (high, low) = (self.high[at], self.low[at]);
+            let first = high / divisor;
+            (self.high[at], self.low[at]) = (first, (first.mul_add(-divisor, high) + low) / divisor);
         }
-    }
-
-    fn divide_row(&mut self, i: usize, divisor: Double) {
-        for j in 0..self.high.columns() {
-            self.set(i, j, self.get(i, j) / divisor);
-        }
-    }
-
-    fn swap_rows(&mut self, first: usize, second: usize) {
-        self.high.swap_rows(first, second);
-        self.low.swap_rows(first, second);
-    }
-
-    fn subtract_row(&mut self, i: usize, factor: Double, source: usize) {
-        for j in 0..self.high.columns() {
-            self.set(i, j, self.get(i, j) - factor * self.get(source, j));
-        }
-    }
-
-    /// self⁻¹ · right by Gauss–Jordan elimination, or `None` if this symmetric matrix is singular
-    /// to 24 digits.
-    pub(crate) fn solve(mut self, mut right: Self) -> Option<Self> {
-        let (size, original) = (self.high.rows(), self.high.clone());
-        for k in 0..size {
-            let magnitude = |i: usize| self.get(i, k).0.abs();
-            let best = (k..size).max_by(|&i, &j| magnitude(i).total_cmp(&magnitude(j)))?;
-            (magnitude(best) > 1e-24 * super::dense::largest(original.row(k))).then_some(())?;
-            self.swap_rows(k, best);
-            right.swap_rows(k, best);
-            let pivot = self.get(k, k);
-            self.divide_row(k, pivot);
-            right.divide_row(k, pivot);
-            for i in (0..size).filter(|&i| i != k) {
-                let factor = self.get(i, k);
-                self.subtract_row(i, factor, k);
-                right.subtract_row(i, factor, k);
-            }
-        }
-        Some(right)
+        self.normalize();
     }
 }
 

@@ -1,11 +1,13 @@
-//! The Bartels–Stewart method, on the complex Schur form so that there are no 2 × 2 blocks.
+//! The method of Bartels and Stewart (Communications of the ACM 15, 1972),
+//! on the complex Schur form so that there are no 2 × 2 blocks.
 
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array1, Array2, Axis, s};
 use num_complex::Complex64;
 
 use crate::error::Result;
 use crate::linalg::backend::{Matrix, dense, schur};
-use crate::linalg::scaling::similar;
+use crate::linalg::graph;
+use crate::linalg::spectrum::Balanced;
 
 /// D⁻¹AD = U T Uᴴ, factorised once for many right-hand sides.
 pub(crate) struct BartelsStewart {
@@ -18,8 +20,15 @@ impl BartelsStewart {
     /// Balancing usually helps and sometimes harms, so callers try both ways.
     pub(crate) fn new(a: &Matrix, balance: bool) -> Result<Self> {
         let a = a.to_array();
-        let scales = if balance { dense::balance(&a)? } else { vec![1.0; a.nrows()] };
-        let (triangle, basis) = schur::complex_schur(&similar(&a, &scales))?;
+        let Balanced { matrix, scales, shift } =
+            if balance { Balanced::new(&a)? } else { Balanced::shifted(&a) };
+        // In block triangular order, so that no rounding passes between the blocks.
+        let order = graph::blocks(&a).concat();
+        let (mut triangle, vectors) =
+            schur::complex_schur(&matrix.select(Axis(0), &order).select(Axis(1), &order))?;
+        triangle.diag_mut().mapv_inplace(|z| z + shift);
+        let mut basis = vectors.clone();
+        order.iter().zip(vectors.rows()).for_each(|(&state, row)| basis.row_mut(state).assign(&row));
         Ok(Self { scales, triangle, basis })
     }
 

@@ -1,21 +1,28 @@
 //! A scaled Lyapunov equation, and the fast and the careful way to solve it.
 
-use ndarray::ArrayRef2;
+use ndarray::{Array2, ArrayRef2};
+use num_complex::Complex64;
 
 use super::bartels_stewart::BartelsStewart;
-use super::refine::{
-    MARGIN, Settling, data_error, exact_residual, generic_matrix, is_well_posed, refine, unseen_error,
-};
-use super::smith::{Smith, Tail, correction_tail};
+use super::extended::Series;
+use super::refine::{Settling, data_error, exact_residual, is_well_posed, refine, unseen_error};
+use super::smith::{LEVELS, Smith, Tail, correction_tail};
 use crate::error::{Error, Result, Rounded};
 use crate::linalg::backend::{Job, Matrix, MatrixIn, Pooled, Storage, Twofold, in_best_storage};
+use crate::linalg::modes::{MARGIN, Pencil, Region, Time, unreachable_mode};
+use crate::linalg::precision::settle;
+use crate::linalg::riccati::acceptance::VALUE_ERROR;
 use crate::linalg::scaling::{Scaling, ratio};
+use crate::linalg::symmetric::symmetrized;
 use crate::linalg::{Method, Report};
 
-/// The measured error up to which a large solution is returned without a correction.
-const GOOD_AS_IT_IS: f64 = 5e-15;
-/// The predicted error up to which a corrected solution is returned.
-pub(crate) const GOOD_AFTER_CORRECTION: f64 = 1e-15;
+/// Where the first sum is cut off. The correction that follows costs least for this.
+const FIRST_TAIL: f64 = 1e-14;
+/// A correction below this share of the value leaves the value's own size beyond doubt.
+const SMALL_STEP: f64 = 1e-3;
+/// Eigenvalues whose product is this near to one are examined before any slow method is tried. Those further off
+/// may be the scatter of a Jordan block that is stable.
+const CLEARLY_CRITICAL: f64 = 1e-10;
 
 /// A checked equation in the caller's units.
 #[derive(Clone, Copy)]
@@ -32,8 +39,17 @@ impl Request<'_> {
         if let Some(solved) = in_best_storage(self) {
             return Ok(solved);
         }
-        let equation = Equation::new(self.a, self.q);
-        Ok(equation.restore(equation.by_schur(only_if_stable)?, self.with_residual))
+        let first = Equation::new(self.a, self.q, None);
+        // The first units were a guess at the diagonal of P. Even a rough sum knows better.
+        let rescaled = first
+            .rough_sum()
+            .map(|rough| Equation::new(self.a, self.q, Some(first.scaling.by_value(self.a, &rough))));
+        let equation = rescaled.as_ref().unwrap_or(&first);
+        let solved = rescaled
+            .as_ref()
+            .and_then(Equation::by_smith)
+            .map_or_else(|| equation.solve_hard(only_if_stable), Ok)?;
+        Ok(equation.restore(solved, self.with_residual))
     }
 }
 
@@ -47,7 +63,7 @@ impl Job for Request<'_> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<S: Storage>(self) -> Self::Output {
-        let equation = Equation::<S>::new(self.a, self.q);
+        let equation = Equation::<S>::new(self.a, self.q, None);
         Some(equation.restore(equation.by_smith()?, self.with_residual))
     }
 }
@@ -60,9 +76,12 @@ struct Equation<S> {
 
 impl<S: Storage> Equation<S> {
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn new(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Self {
+    fn new(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>, scaling: Option<Scaling<S>>) -> Self {
         let a = MatrixIn::from_array(a);
-        let scaling = Scaling::by_cost(&a, q);
+        let scaling = match scaling {
+            Some(scaling) => scaling,
+            None => Scaling::by_cost(&a, q),
+        };
         Self { a: scaling.dynamics(a), q: scaling.weight(q), scaling }
     }
 
@@ -83,32 +102,22 @@ impl<S: Storage> Equation<S> {
         residual
     }
 
+    /// The first sum only proposes. What is returned rests on its residual in double-double, and on a correction
+    /// whose tail is bounded by the norm of the first power left out.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn by_smith(&self) -> Option<(MatrixIn<S>, Report)> {
         let mut smith = Smith::new(self.a.clone());
-        let (mut p, _) = smith.solve(self.q.clone(), Tail::Predicted(5e-16))?;
-        let per_unit = self.scaling.magnification(&p) / p.norm();
-        let relative = |norm: f64| if norm == 0.0 { 0.0 } else { norm * per_unit };
-        if !S::ONE_TILE
-            && let Some((levels, share)) = smith.sketch_levels()
-        {
-            // The error solves the equation for the residual. Its product with a random vector has
-            // about its Frobenius norm, and the last term covers a residual that rounds to zero.
-            let sketch = smith.sketch(levels, &self.q, &p, &generic_matrix(p.rows(), 2));
-            let error = relative(sketch.norm()) / (share * 2_f64.sqrt()) + 2.0 * f64::EPSILON;
-
-            if error <= GOOD_AS_IT_IS {
-                return Some((p, Report::new(Method::Smith, 0, 2.0 * error)));
-            }
-        }
-        let a = Twofold::from(self.a.clone());
+        let (mut p, _) = smith.solve(self.q.clone(), Tail::Predicted(FIRST_TAIL))?;
+        let (a, mut magnification) = (Twofold::from(self.a.clone()), self.scaling.magnification(&p));
         for step in 1..=4 {
             let residual = exact_residual(&a, &p.clone().into(), &self.q);
-            let tail = correction_tail(relative(residual.norm()) * smith.amplification().sqrt());
-            let (correction, inaccuracy) = smith.solve(residual, tail)?;
+            let expected = magnification * ratio(residual.norm(), p.norm()) * smith.amplification().sqrt();
+            let (correction, inaccuracy) = smith.solve(residual, correction_tail(expected))?;
             p += &correction;
-            let error = inaccuracy * relative(correction.norm());
-            if error <= GOOD_AFTER_CORRECTION && ratio(correction.norm(), p.norm()) <= 1e-3 {
+            magnification = self.scaling.magnification(&p);
+            let share = magnification * ratio(correction.norm(), p.norm());
+            let error = inaccuracy * share + magnification * f64::EPSILON * smith.rounding();
+            if error <= VALUE_ERROR && share <= SMALL_STEP {
                 return Some((p, Report::new(Method::Smith, step, error)));
             }
         }
@@ -117,39 +126,92 @@ impl<S: Storage> Equation<S> {
 }
 
 impl Equation<Pooled> {
-    fn by_schur(&self, only_if_stable: bool) -> Result<(Matrix, Report)> {
-        let a = Twofold::from(self.a.clone());
-        let mut failure = Error::IllConditioned { problem: "the Lyapunov equation" };
-        for balance in [true, false] {
-            let schur = BartelsStewart::new(&self.a, balance)?;
-            let spectral_radius = schur.spectral_radius();
-            if only_if_stable && spectral_radius >= 1.0 - MARGIN {
-                return Err(Error::NotStable { spectral_radius });
-            }
-            if is_well_posed(&schur, &a) {
-                if let Some(solved) = self.refine_by_schur(&schur, &a) {
-                    return Ok(solved);
-                }
-            } else if let (first, second, ..1e-4) = schur.critical_pair() {
-                // So wide a window, because rounding splits a repeated eigenvalue by a root of ε.
-                let (first, second) = (Rounded(first), Rounded(second));
-                let cause =
-                    format!("the eigenvalues {first} and {second} of A have product 1, to working precision");
-                failure = if only_if_stable {
-                    Error::NotStable { spectral_radius }
-                } else {
-                    Error::NoUniqueSolution { cause }
-                };
+    /// The series with no check at all, if it converges.
+    fn rough_sum(&self) -> Option<Matrix> {
+        let (mut power, mut sum) = (self.a.clone(), self.q.clone());
+        for _ in 0..LEVELS {
+            let half = sum.times(&power);
+            sum.add_symmetric_product(power.t(), &half);
+            power = power.times(&power);
+            sum.is_finite().then_some(())?;
+            if power.norm() < 1e-3 {
+                return Some(sum);
             }
         }
-        Err(failure)
+        None
+    }
+
+    #[cold]
+    fn solve_hard(&self, only_if_stable: bool) -> Result<(Matrix, Report)> {
+        let (a, mut noisy, mut critical) = (Twofold::from(self.a.clone()), None, None);
+        for balance in [true, false] {
+            let Ok(schur) = BartelsStewart::new(&self.a, balance) else { continue };
+            let (spectral_radius, pair) = (schur.spectral_radius(), schur.critical_pair());
+            if is_well_posed(&schur, &a) {
+                if only_if_stable && spectral_radius >= 1.0 - MARGIN {
+                    return Err(Error::NotStable { spectral_radius });
+                }
+                match self.refine_by_schur(&schur, &a) {
+                    Some(solved) if solved.1.error_estimate <= 4.0 * VALUE_ERROR => return Ok(solved),
+                    other => noisy = noisy.or(other),
+                }
+            } else if critical.is_none() {
+                critical = Some((pair.0, pair.1));
+                if pair.2 <= CLEARLY_CRITICAL
+                    && let Ok(Some(cause)) = self.diagnose(critical, only_if_stable)
+                {
+                    return Err(cause);
+                }
+            }
+        }
+        let failure = || self.diagnose(critical, only_if_stable).ok().flatten();
+        let solved = self.in_extended_precision().or(noisy);
+        solved.ok_or_else(|| failure().unwrap_or(Error::IllConditioned { problem: "the Lyapunov equation" }))
+    }
+
+    fn in_extended_precision(&self) -> Option<(Matrix, Report)> {
+        let series = Series { a: self.a.to_array(), q: self.q.to_array(), shares: self.scaling.shares() };
+        let [(p, error), (_, shaped_error), _] = settle(&series)?.try_into().ok()?;
+        Some((
+            Matrix::from_array(&symmetrized(&p)),
+            Report::new(Method::ExtendedPrecision, 0, error.max(shaped_error)),
+        ))
+    }
+
+    /// The error to give, if A is within a few roundings of one that has no solution.
+    fn diagnose(
+        &self,
+        critical: Option<(Complex64, Complex64)>,
+        only_if_stable: bool,
+    ) -> Result<Option<Error>> {
+        let (a, time) = (self.a.to_array(), Time::Discrete);
+        let region = if only_if_stable { Region::Unstable(time) } else { Region::Boundary(time) };
+        let mut found =
+            unreachable_mode(&a, &Array2::zeros((a.nrows(), 0)), region)?.map(|mode| mode.eigenvalue);
+        if only_if_stable {
+            return Ok(found.map(|z| Error::NotStable { spectral_radius: z.norm() }));
+        }
+        let pencil = Pencil::unweighted(a, self.a.rows());
+        for guess in critical.into_iter().flat_map(|(first, second)| [first, second]) {
+            if found.is_none()
+                && let Some(first) =
+                    pencil.certificate_near(guess)?.filter(|first| first.at.inv().is_finite())
+            {
+                found = pencil.certificate_at(first.at.inv())?.map(|_| first.at);
+            }
+        }
+        Ok(found.map(|z| {
+            let (first, second) = (Rounded(z), Rounded(z.inv()));
+            let cause =
+                format!("the eigenvalues {first} and {second} of A have product 1, to working precision");
+            Error::NoUniqueSolution { cause }
+        }))
     }
 
     fn refine_by_schur(&self, schur: &BartelsStewart, a: &Twofold) -> Option<(Matrix, Report)> {
         let relative = |change: &Matrix, p: &Matrix| self.scaling.relative(change, p, &self.q);
-        let allowed = |p: &Matrix| {
-            Settling::tolerable_noise(relative(&data_error(schur, (&self.a, &self.q), &self.a, p), p))
-        };
+        let allowed =
+            |p: &Matrix| Settling::tolerable_noise(relative(&data_error(schur, &self.a, &self.q, p), p));
         let (mut settling, mut step) = (Settling::new(), 0);
         let done = |change: &Matrix, p: &Matrix| {
             step += 1;

@@ -1,9 +1,10 @@
 //! The discrete Lyapunov equation.
 
-pub(super) mod bartels_stewart;
-pub(super) mod equation;
+mod bartels_stewart;
+mod equation;
+pub(crate) mod extended;
 mod partial_sum;
-pub(super) mod refine;
+mod refine;
 pub(super) mod smith;
 
 #[cfg(test)]

@@ -2,11 +2,8 @@
 
 use super::bartels_stewart::BartelsStewart;
 use crate::linalg::backend::{Matrix, MatrixIn, Storage, Twofold};
+use crate::linalg::modes::MARGIN;
 use crate::linalg::scaling::ratio;
-
-/// Products of eigenvalues, and moduli, that are this near to one count as one: a few roundings of
-/// the data could put them on either side.
-pub(crate) const MARGIN: f64 = 1e-14;
 
 /// AᵀPA − P + Q, correctly rounded but for the last few bits.
 #[cfg_attr(not(debug_assertions), inline(always))]
@@ -68,20 +65,14 @@ pub(crate) fn unseen_error(schur: &BartelsStewart, a: &Matrix, p: &Matrix) -> Ma
     schur.solve(&Matrix::from_fn(size, size, |i, j| if i == j { rounding * terms[(i, i)] } else { 0.0 }))
 }
 
-/// The change of P when each entry of A and Q moves by about one rounding. `schur` is that of the
-/// closed loop, which is A itself for a Lyapunov equation.
-pub(crate) fn data_error(
-    schur: &BartelsStewart,
-    (a, q): (&Matrix, &Matrix),
-    closed_loop: &Matrix,
-    p: &Matrix,
-) -> Matrix {
+/// The change of P when each entry of A and Q moves by about one rounding.
+pub(crate) fn data_error(schur: &BartelsStewart, a: &Matrix, q: &Matrix, p: &Matrix) -> Matrix {
     let (size, generic): (_, Matrix) = (a.rows(), generic_matrix(a.rows(), a.rows()));
     let moved = |data: &Matrix| {
         Matrix::from_fn(size, size, |i, j| data[(i, j)] * generic[(i, j)] * f64::EPSILON / 2.0)
     };
     let mut change = moved(q);
-    change.add_product(moved(a).t(), &p.times(closed_loop));
+    change.add_product(moved(a).t(), &p.times(a));
     change.symmetrize();
     schur.solve(&change)
 }

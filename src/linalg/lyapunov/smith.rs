@@ -1,12 +1,11 @@
-//! Squared Smith iteration: X = Σ (Aᵏ)ᵀ C Aᵏ, doubling the number of terms at each level.
-
-use std::ops::Range;
+//! Squared Smith iteration (Smith, SIAM Journal on Applied Mathematics 16, 1968):
+//! X = Σ (Aᵏ)ᵀ C Aᵏ, doubling the number of terms at each level.
 
 use super::partial_sum::{Added, PartialSum};
 use crate::linalg::backend::{MatrixIn, Storage};
 
-/// Up to 2²⁴ terms. A slower mode is too near the unit circle for its powers to prove stability.
-pub(crate) const LEVELS: usize = 24;
+/// Up to 2⁴⁸ terms, of which a sum that is trusted needs fewer.
+pub(crate) const LEVELS: usize = 48;
 /// The most relative rounding error that a solve may have and still be used.
 const TRUSTED: f64 = 1e-3;
 /// From a power of this squared norm on, few terms are left and the slowest modes alone fill them.
@@ -52,13 +51,12 @@ impl<S: Storage> Smith<S> {
     /// About Σ ‖Aᵏ‖², which bounds the gain from C to X.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn amplification(&self) -> f64 {
-        let terms = self.sizes[..self.known].iter().enumerate();
-        1.0 + terms.map(|(level, size)| f64::from(1 << level) * size).sum::<f64>()
+        1.0 + self.sizes[..self.known].iter().rev().fold(0.0, |later, size| size + 2.0 * later)
     }
 
     /// A generous estimate of the relative rounding error of a solve.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn rounding(&self) -> f64 {
+    pub(super) fn rounding(&self) -> f64 {
         let peak = self.sizes[..self.known].iter().fold(1.0_f64, |peak, &size| peak.max(size));
         f64::EPSILON * self.amplification() * peak
     }
@@ -99,71 +97,6 @@ impl<S: Storage> Smith<S> {
             }
         }
         None
-    }
-
-    /// The levels for a [`sketch`](Self::sketch), and about the least share of a solution that their
-    /// terms make up, if a sketch is cheaper than a solve.
-    pub(super) fn sketch_levels(&self) -> Option<(usize, f64)> {
-        let size = self.power(0).rows();
-        // The terms left out are the solution again, shrunk by about the norm of the next power.
-        let next = self.sizes[..self.known].iter().position(|&size| size <= 0.3)?.max(1);
-        let levels = next - 1;
-        (size >= 32 && 1 << levels <= size.min(128)).then(|| (levels, 1.0 - self.sizes[next].sqrt()))
-    }
-
-    /// The first 2^`levels` terms of the series for the error of `solution`, times `vectors`, in O(n²)
-    /// a term. That series is the one for C = Q + AᵀPA − P.
-    pub(super) fn sketch(
-        &self,
-        levels: usize,
-        q: &MatrixIn<S>,
-        solution: &MatrixIn<S>,
-        vectors: &MatrixIn<S>,
-    ) -> MatrixIn<S> {
-        // Steps by A are cheaper than levels, once there are enough vectors to fill a product.
-        let stepped = levels.div_ceil(2);
-        self.by_levels(stepped..levels, vectors, &|vectors| {
-            // Over consecutive terms, all but the first and the last product with P cancel.
-            let mut sum = self.by_steps(1 << stepped, q, solution, vectors);
-            sum.subtract_product(solution, vectors);
-            sum
-        })
-    }
-
-    /// The map X ↦ X + (Aᵏ)ᵀXAᵏ for the power of each of the `levels`, applied to C, times `vectors`.
-    /// `times_c` is called once, on twice as many vectors for each level.
-    fn by_levels(
-        &self,
-        mut levels: Range<usize>,
-        vectors: &MatrixIn<S>,
-        times_c: &dyn Fn(&MatrixIn<S>) -> MatrixIn<S>,
-    ) -> MatrixIn<S> {
-        let Some(level) = levels.next_back() else {
-            return times_c(vectors);
-        };
-        let (power, count) = (self.power(level), vectors.columns());
-        let both = self.by_levels(levels, &vectors.beside(&power.times(vectors)), times_c);
-        let mut sum = both.slice_columns(0..count);
-        sum.add_product(power.t(), &both.slice_columns(count..2 * count));
-        sum
-    }
-
-    /// The cost of a horizon of `steps` with a `terminal` cost, times `vectors`. It uses A alone, and so
-    /// shares no rounding with the powers.
-    fn by_steps(
-        &self,
-        steps: usize,
-        q: &MatrixIn<S>,
-        terminal: &MatrixIn<S>,
-        vectors: &MatrixIn<S>,
-    ) -> MatrixIn<S> {
-        if steps == 0 {
-            return terminal.times(vectors);
-        }
-        let mut sum = q.times(vectors);
-        let later = self.by_steps(steps - 1, q, terminal, &self.power(0).times(vectors));
-        sum.add_product(self.power(0).t(), &later);
-        sum
     }
 }
 

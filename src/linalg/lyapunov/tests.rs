@@ -68,17 +68,3 @@ fn a_series_cut_short_is_within_the_error_that_it_states() {
         }
     }
 }
-
-#[test]
-fn a_sketch_sums_the_series_of_the_residual() {
-    let (a, q, vectors) = (generic(33, 33) * 0.14, definite(33), generic(33, 2));
-    let mut smith = Smith::new(Matrix::from_array(&a));
-    smith.solve(Matrix::from_array(&q), Tail::Proved(1e-30)).expect("stable");
-    let wrong = q.dot(&q);
-    let residual = &q + &a.t().dot(&wrong).dot(&a) - &wrong;
-    for levels in 0..=5 {
-        let [q, wrong, probes] = [&q, &wrong, &vectors].map(|array| Matrix::from_array(array));
-        let expected = plain_series(&a, &residual, 1 << levels).dot(&vectors);
-        assert!(distance(&smith.sketch(levels, &q, &wrong, &probes), &expected) < 1e-14, "{levels} levels");
-    }
-}

@@ -3,13 +3,14 @@
 use ndarray::ArrayRef2;
 
 use crate::error::Result;
+use crate::linalg::backend::dense::largest;
 use crate::linalg::backend::{MatrixIn, Pooled, Storage, Twofold};
-use crate::linalg::scaling::Scaling;
+use crate::linalg::scaling::{Scaling, ratio};
 use crate::linalg::{Report, check};
 
 /// The caller's matrices.
 #[derive(Clone, Copy)]
-pub(super) struct Data<'a> {
+pub(crate) struct Data<'a> {
     pub(super) a: &'a ArrayRef2<f64>,
     pub(super) b: &'a ArrayRef2<f64>,
     pub(super) q: &'a ArrayRef2<f64>,
@@ -105,6 +106,18 @@ impl<S: Storage> Equation<S> {
             slope += cross;
         }
         (curvature, slope)
+    }
+
+    /// How much larger a relative error in the gain can be in the caller's units.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn gain_magnification(&self, gain: &MatrixIn<S>) -> f64 {
+        if self.states.is_uniform() && self.inputs.is_uniform() {
+            return 1.0;
+        }
+        let mut restored = gain.clone();
+        restored.scale_both(&self.inputs.reciprocals, &self.states.factors);
+        let most = largest(self.inputs.reciprocals.row(0)) * largest(self.states.factors());
+        ratio(most * gain.norm(), restored.norm()).max(1.0)
     }
 
     /// Works in twice the working precision.

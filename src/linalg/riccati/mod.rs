@@ -1,9 +1,11 @@
 //! The discrete algebraic Riccati equation.
 
+pub(crate) mod acceptance;
+mod diagnosis;
 mod doubling;
 mod equation;
+pub(crate) mod extended;
 mod newton;
-mod pencil;
 mod reduction;
 mod reusable;
 mod search;

@@ -1,121 +1,71 @@
-//! Newton's method, which refines a candidate and proves that it is the stabilizing solution.
+//! Newton's method (Hewer, IEEE Transactions on Automatic Control 16, 1971), which refines a candidate and bounds
+//! what is left of its error.
+//!
+//! Let K be nearly greedy for P, with the loop F = A − BK and G = R + BᵀPB. The correction Δ solves the Lyapunov
+//! equation of F for the residual, whose solutions are at most γ times their right sides. It moves the gain by
+//! D = G⁻¹BᵀΔF. While G changes little, P + Δ then has the residual −DᵀGD, and so an error of γ‖D‖‖GD‖, to which
+//! the errors of Δ itself add. That error moves the gain by at most ‖G⁻¹Bᵀ‖‖F‖ times as much.
 
+use super::acceptance::Evidence;
 use super::equation::{Equation, Solved};
-use crate::linalg::backend::{Lu, Matrix, MatrixIn, Storage, Twofold};
-use crate::linalg::lyapunov::bartels_stewart::BartelsStewart;
-use crate::linalg::lyapunov::equation::GOOD_AFTER_CORRECTION;
-use crate::linalg::lyapunov::refine::{MARGIN, Settling, data_error, is_well_posed, unseen_error};
+use crate::linalg::Method;
+use crate::linalg::backend::{Lu, MatrixIn, Storage, Twofold};
 use crate::linalg::lyapunov::smith::{Smith, correction_tail};
 use crate::linalg::scaling::ratio;
-use crate::linalg::{Method, Report};
 
-/// For well-conditioned equations: Smith iteration for the corrections, and no allocation. The
-/// error after a step is predicted, so one step is usually all it takes.
+/// Each step at least doubles the digits, or gains those of a solve. More steps mean that neither holds.
+const MAX_STEPS: usize = 6;
+/// The most relative change of G, by a step or by rounding, for which the expansion above is trusted. Where G
+/// fades to singular it never gets this small, however small Δ is beside P.
+const SETTLED: f64 = 1e-3;
+/// A loop stays stable if γ · ‖change‖ · (2‖F‖ + ‖change‖) < 1. This leaves room, since γ is an estimate.
+const STILL_STABLE: f64 = 0.1;
+
+/// The error after a step is bounded, so one step is usually all it takes. It does not allocate.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn quick<S: Storage>(
-    equation: &Equation<S>,
-    mut p: MatrixIn<S>,
-    method: Method,
-) -> Option<Solved<S>> {
-    for step in 1..=5 {
+pub(super) fn refine<S: Storage>(equation: &Equation<S>, mut p: MatrixIn<S>) -> Option<Solved<S>> {
+    let (a_size, b_size) = (equation.a.norm(), equation.b.norm());
+    for step in 1..=MAX_STEPS {
         let b_times_p = equation.b.t().times(&p);
         let (curvature, slope) = equation.input_blocks(&b_times_p);
         let factored = Lu::new(curvature.clone())?;
-        let magnitude = equation.r.norm() + b_times_p.norm() * equation.b.norm();
-        (factored.smallest_pivot() > 1e-11 * magnitude).then_some(())?;
-
         let rough = Twofold::from(factored.solve(slope));
-        let linear = equation.linearize(&p.clone().into(), &rough);
-        let mut gain = rough.high.clone();
-        gain -= &factored.solve(linear.gain_defect.clone());
-        let residual = linear.residual(&gain);
+        let response = factored.solve(equation.b.transposed());
+        let (size, response_size) = (p.norm(), response.norm());
+        let rounding_of_g =
+            f64::EPSILON * (equation.r.norm() / factored.smallest_pivot() + response_size * size * b_size);
+        (rounding_of_g <= SETTLED).then_some(())?;
 
-        let (magnification, size) = (equation.states.magnification(&p), p.norm());
-        let tail = correction_tail(4.0 * magnification * ratio(residual.norm(), size));
-        let mut smith = Smith::new(linear.closed_loop.high.clone());
+        let linear = equation.linearize(&p.clone().into(), &rough);
+        let (closed_loop, polish) = (&linear.closed_loop.high, factored.solve(linear.gain_defect.clone()));
+        let mut gain = rough.high.clone();
+        gain -= &polish;
+        let residual = linear.residual(&gain);
+        let tail = correction_tail(4.0 * equation.states.magnification(&p) * ratio(residual.norm(), size));
+        let mut smith = Smith::new(closed_loop.clone());
         let (correction, inaccuracy) = smith.solve(residual, tail)?;
         p += &correction;
-        let pull = equation.b.t().times(&correction).times(&linear.closed_loop.high);
-        gain += &factored.solve(pull);
+        gain += &response.times(&correction).times(closed_loop);
 
-        // A step that moves the gain by D leaves the residual −Dᵀ(R + BᵀPB)D.
         let mut moved = gain.clone();
         moved -= &rough.high;
-        let quadratic = smith.amplification() * moved.norm() * curvature.times(&moved).norm();
-        let error = magnification * ratio(quadratic + inaccuracy * correction.norm(), p.norm());
-        // Smith iteration proved the old loop stable. That carries over if the loop moved little.
-        let drift = equation.b.times(&moved).norm() * smith.amplification();
-        let still_stable = drift * (2.0 * linear.closed_loop.high.norm() + drift) <= 0.1;
-        if error <= GOOD_AFTER_CORRECTION && still_stable && moved.norm() <= 1e-7 * gain.norm() {
-            return Some(Solved { value: p, gain, report: Report::new(method, step, error) });
+        let (gamma, loop_size, step_size) = (smith.amplification(), closed_loop.norm(), correction.norm());
+        let (moved_size, gain_size) = (moved.norm(), gain.norm());
+        let change_of_g = response_size * step_size * b_size + rounding_of_g;
+        // The double-double residual has the rounding of terms that may cancel.
+        let terms = (a_size + b_size * gain_size).powi(2) * size + equation.q.norm();
+        let error = gamma * (moved_size * curvature.times(&moved).norm() + f64::EPSILON.powi(2) * terms)
+            + inaccuracy * step_size;
+        let gain_error = response_size * error * loop_size + 2.0 * change_of_g * (moved_size + polish.norm());
+        let drift = b_size * (moved_size + gain_error);
+        let evidence = Evidence {
+            value_error: equation.states.magnification(&p) * ratio(error, p.norm()),
+            gain_error: equation.gain_magnification(&gain) * ratio(gain_error, gain_size),
+            is_stable: change_of_g <= SETTLED && gamma * drift * (2.0 * loop_size + drift) <= STILL_STABLE,
+        };
+        if let Some(report) = evidence.accepted(Method::Doubling, step) {
+            return Some(Solved { value: p, gain, report });
         }
     }
     None
-}
-
-/// For the rest: value and gain in twice the working precision, and Bartels–Stewart for the
-/// corrections, until they are seen to vanish.
-pub(super) fn careful(equation: &Equation, start: Matrix, method: Method, balance: bool) -> Option<Solved> {
-    let mut p = Twofold::from(start);
-    let mut gain = exact_gain(equation, &p)?;
-    let (mut settling, mut last_margin) = (Settling::new(), f64::INFINITY);
-    // Far from the solution, or near the unit circle, a step only halves the error.
-    for step in 1..=80 {
-        let linear = equation.linearize(&p, &gain);
-        let schur = BartelsStewart::new(&linear.closed_loop.high, balance).ok()?;
-        let margin = 1.0 - schur.spectral_radius();
-        (margin > MARGIN).then_some(())?;
-        let correction = schur.solve(&linear.residual(&gain.high));
-        p.add_matrix(1.0, &correction);
-        let mut moved = std::mem::replace(&mut gain, exact_gain(equation, &p)?).high;
-        moved -= &gain.high;
-
-        // Without a stabilizing solution the value can still settle: while a pole creeps to the
-        // circle, the gain wanders, or R + BᵀPB fades to singular. So each must settle too.
-        let relative = |change: &Matrix| equation.states.relative(change, &p.high, &equation.q);
-        // Nearer to the circle, a large sensitivity may mean that there is no solution at all.
-        let noisy = step >= Settling::PATIENCE && margin > 1e-6;
-        let noise = if noisy {
-            let data = (&equation.a, &equation.q);
-            Settling::tolerable_noise(relative(&data_error(&schur, data, &linear.closed_loop.high, &p.high)))
-        } else {
-            Settling::NEGLIGIBLE
-        };
-        let seen = settling.observe(relative(&correction), noise);
-        let poles_settled = margin > 1e-3 || (margin - last_margin).abs() <= 0.01 * margin;
-        last_margin = margin;
-        // A gain that cancels to nearly zero has the noise of its terms, which are about one.
-        let gain_settled =
-            moved.norm() <= 1e-10 * gain.high.norm().max(1e-10) || (noisy && moved.norm() <= noise);
-        let Some(seen) = seen.filter(|_| poles_settled && gain_settled) else {
-            continue;
-        };
-        let bend = equation.b.t().times(&correction).times(&equation.b);
-        if exact_curvature(equation, &p).solve(bend.into())?.high.norm() <= 1e-3 {
-            let error = seen + relative(&unseen_error(&schur, &linear.closed_loop.high, &p.high));
-            if error <= (2.0 * noise).max(1e-14) {
-                let solved =
-                    Solved { value: p.high, gain: gain.high, report: Report::new(method, step, error) };
-                return is_well_posed(&schur, &linear.closed_loop).then_some(solved);
-            }
-            (step < Settling::PATIENCE).then_some(())?;
-        }
-    }
-    None
-}
-
-/// R + BᵀPB in twice the working precision.
-fn exact_curvature(equation: &Equation, p: &Twofold) -> Twofold {
-    let mut curvature = p.left_times(equation.b.t()).times(&equation.b.clone().into());
-    curvature.add_matrix(1.0, &equation.r);
-    curvature
-}
-
-/// The greedy gain in twice the working precision, unless R + BᵀPB is singular even to that.
-fn exact_gain(equation: &Equation, p: &Twofold) -> Option<Twofold> {
-    let mut slope = p.left_times(equation.b.t()).times(&equation.a.clone().into());
-    if let Some(cross) = &equation.cross {
-        slope.add_matrix(1.0, cross);
-    }
-    exact_curvature(equation, p).solve(slope).filter(|gain| gain.high.is_finite())
 }

@@ -6,11 +6,11 @@ use super::equation::Data;
 use super::{RiccatiSolution, in_full};
 use crate::error::Result;
 use crate::linalg::backend::Pool;
-use crate::linalg::lyapunov::smith::LEVELS;
 use crate::linalg::{Method, Report, check};
 
-/// The most matrices that the fast path holds at once: the powers of Smith iteration, and the rest.
-const BUFFERS: usize = LEVELS + 40;
+/// The matrices that the fast path holds at once: 24 powers of Smith iteration, and the rest. A loop with a pole
+/// within 10⁻⁶ of the unit circle needs more powers, and allocates them.
+const BUFFERS: usize = 64;
 
 /// Solves Riccati equations of one size again and again, as in gain scheduling.
 ///

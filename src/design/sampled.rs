@@ -1,0 +1,108 @@
+//! The regulator for a continuous plant and cost under a held input.
+
+use ndarray::{Array2, ArrayRef2, s};
+
+use super::{LqrSolution, dlqr};
+use crate::error::{Error, Result};
+use crate::linalg::backend::dense::norm;
+use crate::linalg::modes::{Region, Time, unreachable_mode};
+use crate::linalg::precision::{Arithmetic, Computation, Figure, settle};
+use crate::linalg::riccati::extended::{Terms, costs, work};
+use crate::linalg::symmetric::symmetrized;
+use crate::linalg::{Method, Report, RiccatiSolution, spectral_radius};
+use crate::model::{Cost, LinearSystem};
+
+/// A mode that grows more than this in a period drowns the others in the rounding of the sampled model, so that a
+/// cause found in that model says nothing of the plant.
+const DROWNING: f64 = 1e3;
+
+/// The sampled-data regulator for ẋ = Ax + Bu and a continuous cost, as MATLAB's `lqrd`: the best gain for an
+/// input that is held for `dt`.
+///
+/// It is [`dlqr`] on [`LinearSystem::from_continuous`] and [`Cost::from_continuous`], so it counts the cost
+/// between samples too (Van Loan, IEEE Transactions on Automatic Control 23, 1978). But it never rounds the sampled
+/// model, and so stays right for a period that is very short, or long beside an unstable pole.
+///
+/// # Errors
+/// As for those three.
+///
+/// ```
+/// use lqr_pi::{Cost, lqrd, ndarray::array};
+///
+/// // As the period shrinks, the gain tends to the continuous one, which is 1 + √2.
+/// let one = array![[1.0]];
+/// let gain = lqrd(&one, &one, &Cost::new(&one, &one)?, 1e-12)?.gain()[[0, 0]];
+/// assert!((gain - 1.0 - 2f64.sqrt()).abs() < 1e-11);
+/// # Ok::<(), lqr_pi::Error>(())
+/// ```
+pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) -> Result<LqrSolution> {
+    let (cost, system) =
+        (Cost::from_continuous(a, b, continuous, dt)?, LinearSystem::from_continuous(a, b, dt)?);
+    let is_drowned = || -> Result<bool> {
+        Ok(spectral_radius(system.a())? > DROWNING
+            && unreachable_mode(a, b, Region::Unstable(Time::Continuous))?.is_none())
+    };
+    let rough = match dlqr(&system, &cost) {
+        Err(Error::IllConditioned { .. }) => None,
+        Err(_) if is_drowned()? => None,
+        other => Some(other?),
+    };
+    let costs = costs(rough.as_ref().map(LqrSolution::value), a.nrows());
+    let figures =
+        settle(&Sampled { a, b, continuous, dt, costs }).and_then(|figures| figures.try_into().ok());
+    let [(value, error), (gain, _), (closed_loop, _), _] =
+        figures.ok_or(Error::IllConditioned { problem: "the sampled-data problem" })?;
+    let residual = rough.map_or(0.0, |rough| rough.report().residual());
+    let report = Report { residual, ..Report::new(Method::ExtendedPrecision, 0, error) };
+    Ok(LqrSolution { riccati: RiccatiSolution { value: symmetrized(&value), gain, report }, closed_loop })
+}
+
+struct Sampled<'a> {
+    a: &'a ArrayRef2<f64>,
+    b: &'a ArrayRef2<f64>,
+    continuous: &'a Cost,
+    dt: f64,
+    costs: Vec<f64>,
+}
+
+impl Computation for Sampled<'_> {
+    fn work(&self) -> f64 {
+        3.0 * work(self.b.nrows() + self.b.ncols(), 0)
+    }
+
+    fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
+        let (n, size) = (self.b.nrows(), self.b.nrows() + self.b.ncols());
+        let mut generator = Array2::zeros((size, size));
+        generator.slice_mut(s![..n, ..n]).assign(self.a);
+        generator.slice_mut(s![..n, n..]).assign(self.b);
+        // On a step this short, two terms of each series are exact. Then the step is doubled up to the period.
+        let doublings = M::BITS / 2 + (norm(&generator) * self.dt).log2().clamp(0.0, 400.0) as i32;
+        let on_step = |matrix: &Array2<f64>| {
+            M::exact(matrix).scaled(size, self.dt).scaled(size, 0.5_f64.powi(doublings))
+        };
+        let (step, mut weight) = (on_step(&generator), on_step(&self.continuous.weight()));
+        let half = step.scaled(size, 0.5);
+        weight = weight.plus(&half.transposed().times(&weight).plus(&weight.times(&half)));
+        // The exponential less the identity, which keeps its digits while it is small.
+        let mut change = step.plus(&step.times(&half));
+        for _ in 0..doublings {
+            let exponential = M::identity(size).plus(&change);
+            weight = weight.plus(&weight.through(&exponential));
+            change = change.plus(&change.times(&exponential));
+        }
+        let [states, inputs] =
+            [0..n, n..size].map(|part| M::exact(&Array2::eye(size).slice_move(s![.., part])));
+        let dynamics = states.transposed().times(&M::identity(size).plus(&change));
+        let root = self.continuous.discount().sqrt();
+        let terms = Terms {
+            a: dynamics.times(&states).scaled(n, root),
+            b: dynamics.times(&inputs).scaled(n, root),
+            q: weight.through(&states),
+            r: weight.through(&inputs),
+            cross: inputs.transposed().times(&weight.times(&states)),
+        };
+        let optimum = terms.solve(&self.costs)?;
+        let closed_loop = Figure { value: optimum.closed_loop.rounded() / root, floor: 1.0 };
+        Some(vec![optimum.value.rounded().into(), optimum.gain.rounded().into(), closed_loop, optimum.decay])
+    }
+}

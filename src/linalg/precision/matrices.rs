@@ -1,0 +1,151 @@
+//! Matrix arithmetic in 53, about 104, and 64 N bits.
+
+use ndarray::{Array2, ArrayRef2};
+
+use super::Arithmetic;
+use super::big_float::BigFloat;
+use crate::linalg::backend::dense::{self, largest};
+use crate::linalg::backend::{Matrix, Twofold};
+
+/// Bits with no pattern, from an entry and its place: the finalizer of SplitMix64.
+fn noise(bits: u64, (i, j): (usize, usize)) -> u64 {
+    let mixed = bits.wrapping_add(((i as u64) << 32 | j as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    let mixed = (mixed ^ mixed >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    mixed ^ mixed >> 31
+}
+
+/// Up to two roundings of `x`, of either sign.
+fn wobble(x: f64, at: (usize, usize)) -> f64 {
+    x * f64::EPSILON * (noise(x.to_bits(), at) as i64 as f64 / 2_f64.powi(62))
+}
+
+impl Arithmetic for Array2<f64> {
+    const BITS: i32 = 53;
+
+    fn exact(matrix: &ArrayRef2<f64>) -> Self {
+        matrix.to_owned()
+    }
+
+    fn rounded(&self) -> Self {
+        self.clone()
+    }
+
+    fn transposed(&self) -> Self {
+        self.t().to_owned()
+    }
+
+    fn times(&self, right: &Self) -> Self {
+        self.dot(right)
+    }
+
+    fn combined(&self, sign: f64, other: &Self) -> Self {
+        Self::from_shape_fn(self.dim(), |at| {
+            let sum = self[at] + sign * other[at];
+            sum + wobble(sum, at)
+        })
+    }
+
+    fn inverse(&self) -> Option<Self> {
+        dense::solve(self, &Self::eye(self.nrows()))
+    }
+}
+
+impl Arithmetic for Twofold {
+    const BITS: i32 = 104;
+
+    fn exact(matrix: &ArrayRef2<f64>) -> Self {
+        Matrix::from_array(matrix).into()
+    }
+
+    fn rounded(&self) -> Array2<f64> {
+        self.high.to_array()
+    }
+
+    fn transposed(&self) -> Self {
+        Self { high: self.high.transposed(), low: self.low.transposed() }
+    }
+
+    fn times(&self, right: &Self) -> Self {
+        let mut product = Twofold::times(self, right);
+        product.normalize();
+        product
+    }
+
+    fn combined(&self, sign: f64, other: &Self) -> Self {
+        let mut sum = Self { high: self.high.clone(), low: self.low.clone() };
+        sum.add(sign, other);
+        let disturbed = |i, j| sum.low[(i, j)] + f64::EPSILON * wobble(sum.high[(i, j)], (i, j));
+        Self { low: Matrix::from_fn(sum.high.rows(), sum.high.columns(), disturbed), high: sum.high }
+    }
+
+    /// By the Newton–Schulz iteration, each step of which squares the error.
+    fn inverse(&self) -> Option<Self> {
+        let mut inverse = Self::exact(&self.high.to_array().inverse()?);
+        let identity = Self::identity(self.high.rows());
+        for _ in 0..6 {
+            let defect = identity.minus(&Arithmetic::times(self, &inverse));
+            inverse = inverse.plus(&Arithmetic::times(&inverse, &defect));
+            if largest(&defect.high.to_array()) <= 8.0 * f64::EPSILON {
+                break;
+            }
+        }
+        Some(inverse)
+    }
+}
+
+pub(super) struct BigMatrix<const N: usize>(Array2<BigFloat<N>>);
+
+impl<const N: usize> Arithmetic for BigMatrix<N> {
+    const BITS: i32 = 64 * N as i32;
+
+    fn exact(matrix: &ArrayRef2<f64>) -> Self {
+        Self(Array2::from_shape_fn(matrix.dim(), |at| matrix[at].into()))
+    }
+
+    fn rounded(&self) -> Array2<f64> {
+        self.0.mapv(BigFloat::rounded)
+    }
+
+    fn transposed(&self) -> Self {
+        Self(Array2::from_shape_fn(self.0.t().dim(), |(i, j)| self.0[(j, i)]))
+    }
+
+    fn times(&self, right: &Self) -> Self {
+        let mut product = Array2::from_elem((self.0.nrows(), right.0.ncols()), BigFloat::ZERO);
+        for ((i, k), &factor) in self.0.indexed_iter().filter(|(_, factor)| !factor.is_zero()) {
+            product.row_mut(i).zip_mut_with(&right.0.row(k), |sum, &x| *sum = *sum + factor * x);
+        }
+        Self(product)
+    }
+
+    fn combined(&self, sign: f64, other: &Self) -> Self {
+        Self(Array2::from_shape_fn(self.0.dim(), |at| {
+            let sum = self.0[at] + if sign < 0.0 { -other.0[at] } else { other.0[at] };
+            sum.disturbed(|leading| noise(leading, at))
+        }))
+    }
+
+    /// By Gauss–Jordan elimination in place, with row pivoting.
+    fn inverse(&self) -> Option<Self> {
+        let (mut work, size) = (self.0.clone(), self.0.nrows());
+        let mut swaps = Vec::with_capacity(size);
+        for k in 0..size {
+            let best =
+                (k..size).max_by_key(|&i| work[(i, k)].magnitude()).filter(|&i| !work[(i, k)].is_zero())?;
+            swaps.push(best);
+            (0..size).for_each(|j| work.swap((k, j), (best, j)));
+            let reciprocal = std::mem::replace(&mut work[(k, k)], 1.0.into()).reciprocal();
+            let pivot_row = work.row(k).mapv(|x| x * reciprocal);
+            for mut row in work.rows_mut() {
+                let factor = -std::mem::replace(&mut row[k], BigFloat::ZERO);
+                row.zip_mut_with(&pivot_row, |x, &y| *x = *x + factor * y);
+            }
+            work.row_mut(k).assign(&pivot_row);
+        }
+        for (k, &swap) in swaps.iter().enumerate().rev() {
+            (0..size).for_each(|i| work.swap((i, k), (i, swap)));
+        }
+        Some(Self(work))
+    }
+}

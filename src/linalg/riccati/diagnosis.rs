@@ -1,0 +1,100 @@
+//! Why an equation has no stabilizing solution, where that can be established.
+
+use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
+use num_complex::Complex64;
+
+use super::equation::{Data, Equation};
+use crate::error::{Error, Result};
+use crate::linalg::backend::dense::{self, largest};
+use crate::linalg::modes::{Pencil, Region, Time, unreachable_mode};
+use crate::linalg::symmetric::Metric;
+use crate::linalg::{check, spectrum};
+
+/// An eigenvalue of the optimality conditions is taken as on the boundary within this relative distance. Off it,
+/// its mirror image would be an eigenvalue too.
+const ON_BOUNDARY: f64 = 1e-9;
+/// It counts as having no mirror image if no other eigenvalue is this near. Rounding splits a pair by about √ε.
+const ALONE: f64 = 1e-5;
+/// Those this near to the boundary are tried as modes that cost nothing, up to so many.
+const CANDIDATES: (f64, usize) = (1e-2, 4);
+
+const UNSEEN: &str = "the cost does not see it";
+
+/// The error to give, if the data are within a few roundings of an equation with no solution.
+pub(crate) fn diagnose(data: Data<'_>, time: Time) -> Result<Option<Error>> {
+    let marginal = |eigenvalue, cause| Ok(Some(Error::UnitCircleMode { eigenvalue, cause }));
+    if let Some(mode) = unreachable_mode(data.a, data.b, Region::Unstable(time))? {
+        return Ok(Some(Error::NotStabilizable { mode }));
+    }
+    let (n, m) = data.b.dim();
+    let cross = data.cross.map_or_else(|| Array2::zeros((n, m)), |cross| cross.to_owned());
+    let of_states = concatenate![Axis(1), data.q.view(), cross];
+    let weight = concatenate![Axis(0), of_states, concatenate![Axis(1), cross.t(), data.r.view()]];
+    // A null vector of this at z is a motion [x; u] zᵏ of the plant that costs nothing.
+    let dynamics = concatenate![Axis(0), data.a.t(), data.b.t()];
+    let free_motions = Pencil::unweighted(concatenate![Axis(1), dynamics, weight], n);
+    let inputs_cost = Metric::new(data.r).is_some();
+    // Any point will do, since such a motion then exists at all of them.
+    if time == Time::Discrete && !inputs_cost && free_motions.certificate_at(Complex64::cis(1.1))?.is_some() {
+        let cause = "R + BᵀPB is singular, because some combination of inputs has no effect on the cost";
+        return Ok(Some(Error::NoUniqueSolution { cause: cause.into() }));
+    }
+    if let Some(mode) = unreachable_mode(&data.a.t(), &of_states, Region::Boundary(time))? {
+        return marginal(mode.eigenvalue, UNSEEN);
+    }
+    let is_semidefinite = is_semidefinite(&weight);
+    if is_semidefinite && inputs_cost && data.cross.is_none() {
+        return Ok(None);
+    }
+    let mut values = optimality_eigenvalues(&data.scaled(None), time).unwrap_or_default();
+    let size =
+        if time == Time::Discrete { 1.0 } else { values.iter().fold(0.0, |size, z| z.norm().max(size)) };
+    values.sort_by(|&x, &y| time.excess(x).abs().total_cmp(&time.excess(y).abs()));
+    let near = |share: f64| values.iter().copied().take_while(move |&z| time.excess(z).abs() <= share * size);
+    let is_alone =
+        |z: &Complex64| values.iter().filter(|&other| (other - z).norm() <= ALONE * size).count() == 1;
+    if let Some(z) = near(ON_BOUNDARY).find(is_alone).filter(|_| !is_semidefinite) {
+        return marginal(time.boundary(z), "the indefinite weights leave the cost without a saddle point");
+    }
+    for z in near(CANDIDATES.0).take(CANDIDATES.1) {
+        if let Some(found) = Region::Boundary(time).search(&free_motions, z, CANDIDATES.0 * size)? {
+            return marginal(found.at, UNSEEN);
+        }
+    }
+    Ok(None)
+}
+
+/// In the units of its own diagonal.
+fn is_semidefinite(weight: &ArrayRef2<f64>) -> bool {
+    let scales = weight.diag().mapv(|x| dense::power_of_two(x.abs().sqrt()));
+    let scaled = &weight.view() / &scales / scales.view().insert_axis(Axis(1));
+    weight.nrows() > check::MAX_DIMENSION
+        || check::semidefinite("the weights", &scaled, weight.nrows()).is_ok()
+}
+
+/// The finite eigenvalues of the conditions on state, costate and input, as a pencil left − z · right. They are
+/// those of the optimal loop and their mirror images. `None` if the pencil is singular.
+fn optimality_eigenvalues(equation: &Equation, time: Time) -> Option<Vec<Complex64>> {
+    let [a, b, q, r] = [&equation.a, &equation.b, &equation.q, &equation.r].map(|matrix| matrix.to_array());
+    let (n, m) = b.dim();
+    let cross = equation.cross.as_ref().map_or_else(|| Array2::zeros((m, n)), |cross| cross.to_array());
+    // x⁺ = Ax + Bu,  Qx + Aᵀλ⁺ + Nu = λ,  Nᵀx + Bᵀλ⁺ + Ru = 0. In continuous time, ẋ and −λ̇ stand for x⁺ and λ,
+    // and λ for λ⁺.
+    let (mut left, mut right) =
+        (Array2::zeros((2 * n + m, 2 * n + m)), Array2::zeros((2 * n + m, 2 * n + m)));
+    left.slice_mut(s![.., ..n]).assign(&concatenate![Axis(0), a, q, cross]);
+    left.slice_mut(s![.., 2 * n..]).assign(&concatenate![Axis(0), b, cross.t(), r]);
+    right.slice_mut(s![..n, ..n]).diag_mut().fill(1.0);
+    let (with_plant, alone, sign) = match time {
+        Time::Discrete => (&mut right, &mut left, -1.0),
+        Time::Continuous => (&mut left, &mut right, 1.0),
+    };
+    with_plant.slice_mut(s![n.., n..2 * n]).assign(&(concatenate![Axis(0), a.t(), b.t()] * sign));
+    alone.slice_mut(s![n..2 * n, n..2 * n]).diag_mut().fill(-1.0);
+    // An arbitrary point, about which the pencil is inverted.
+    let point = -0.4321 * if time == Time::Discrete { 1.0 } else { largest(&a).max(largest(&b)) };
+    let inverted = dense::solve(&(left - &right * point), &right)?;
+    let mut values = spectrum::sorted_eigenvalues(&inverted).ok()?.to_vec();
+    values.truncate(2 * n);
+    Some(values.into_iter().map(|value| value.inv() + point).filter(|z| z.is_finite()).collect())
+}

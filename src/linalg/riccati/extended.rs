@@ -1,0 +1,144 @@
+//! The last resort: plain doubling, in as many digits as it takes.
+
+use ndarray::{Array1, Array2, Axis};
+
+use super::acceptance::Evidence;
+use super::equation::{Equation, Solved};
+use crate::linalg::Method;
+use crate::linalg::backend::Matrix;
+use crate::linalg::backend::dense::norm;
+use crate::linalg::check;
+use crate::linalg::lyapunov::extended::{DOUBLINGS, decay, has_vanished};
+use crate::linalg::precision::{Arithmetic, Computation, Figure, settle};
+use crate::linalg::symmetric::symmetrized;
+
+/// A value or a gain that cancels to below this share of its terms counts as zero.
+const CANCELLED: f64 = 1e-15;
+
+/// A Riccati equation in some precision. `cross` is Nᵀ.
+pub(crate) struct Terms<M> {
+    pub(crate) a: M,
+    pub(crate) b: M,
+    pub(crate) q: M,
+    pub(crate) r: M,
+    pub(crate) cross: M,
+}
+
+/// A stabilizing solution in some precision.
+pub(crate) struct Optimum<M> {
+    pub(crate) value: M,
+    pub(crate) gain: M,
+    /// (R + BᵀPB)⁻¹.
+    pub(crate) inverse_curvature: M,
+    pub(crate) closed_loop: M,
+    /// It must settle too, since rounding can give a stable loop where the true one has a pole on the circle.
+    pub(crate) decay: Figure,
+}
+
+impl<M: Arithmetic> Terms<M> {
+    /// (R + BᵀPB)⁻¹, the greedy gain and its loop.
+    fn greedy(&self, value: &M) -> Option<[M; 3]> {
+        let b_times_p = self.b.transposed().times(value);
+        let inverse = self.r.plus(&b_times_p.times(&self.b)).inverse()?;
+        let gain = inverse.times(&b_times_p.times(&self.a).plus(&self.cross));
+        let closed_loop = self.a.minus(&self.b.times(&gain));
+        Some([inverse, gain, closed_loop])
+    }
+
+    /// Structure-preserving doubling (Chu, Fan, Lin and Wang, International Journal of Control 77, 2004), from a
+    /// terminal cost of about the squares of `costs`. That needs neither an invertible R nor a detectable plant.
+    pub(crate) fn solve(&self, costs: &[f64]) -> Option<Optimum<M>> {
+        // Uneven factors, so that no step is singular by coincidence where the weights are indefinite.
+        let start = Array1::from_shape_fn(costs.len(), |i| {
+            costs[i].powi(2) * (1.0 + (i as f64 + 2.0).sqrt().recip() / 3.0)
+        });
+        let start = M::exact(&Array2::from_diag(&check::result("the terminal cost", start).ok()?));
+        let ([inverse, gain, mut a], identity) = (self.greedy(&start)?, M::identity(costs.len()));
+        let mut g = inverse.through(&self.b.transposed());
+        let removed = self.cross.transposed().times(&gain).plus(&start);
+        let mut h = self.q.plus(&self.a.transposed().times(&start).times(&a)).minus(&removed);
+        for _ in 0..DOUBLINGS {
+            if has_vanished(&a)? {
+                let value = h.plus(&start);
+                let [inverse_curvature, gain, closed_loop] = self.greedy(&value)?;
+                return Some(Optimum {
+                    decay: decay(&closed_loop)?,
+                    value,
+                    gain,
+                    inverse_curvature,
+                    closed_loop,
+                });
+            }
+            // W = I + GH,  H ← H + AᵀHW⁻¹A,  G ← G + AW⁻¹GAᵀ,  A ← AW⁻¹A.
+            let inverse = identity.plus(&g.times(&h)).inverse()?;
+            let (carried, flipped) = (inverse.times(&a), a.transposed());
+            h = h.plus(&flipped.times(&h.times(&carried)));
+            g = g.plus(&a.times(&inverse.times(&g)).times(&flipped));
+            a = a.times(&carried);
+        }
+        None
+    }
+}
+
+/// The square root of each state's cost, from a rough `value` if there is one.
+pub(crate) fn costs(value: Option<&Array2<f64>>, states: usize) -> Vec<f64> {
+    let costs: Vec<f64> =
+        value.map_or(vec![0.0; states], |value| value.diag().mapv(|x| x.abs().sqrt()).to_vec());
+    let least = costs.iter().copied().filter(|&cost| cost > 0.0).reduce(f64::min).unwrap_or(1.0);
+    costs.into_iter().map(|cost| cost.max(least)).collect()
+}
+
+/// The multiplications of a solve with 25 steps.
+pub(crate) fn work(states: usize, inputs: usize) -> f64 {
+    200.0 * (states as f64).powi(3) + 8.0 * (states.max(inputs) as f64).powi(3)
+}
+
+impl Equation {
+    pub(super) fn solve_extended(&self) -> Option<Solved> {
+        let [(value, value_error), (gain, gain_error), (_, shaped_error), (_, shaped_gain_error), _] =
+            settle(self)?.try_into().ok()?;
+        let evidence = Evidence {
+            value_error: value_error.max(shaped_error),
+            gain_error: gain_error.max(shaped_gain_error),
+            is_stable: true,
+        };
+        let (value, gain) = (Matrix::from_array(&symmetrized(&value)), Matrix::from_array(&gain));
+        Some(Solved { value, gain, report: evidence.accepted(Method::ExtendedPrecision, 0)? })
+    }
+}
+
+impl Computation for Equation {
+    fn work(&self) -> f64 {
+        work(self.b.rows(), self.b.columns())
+    }
+
+    fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
+        let [a, b, q, r] = [&self.a, &self.b, &self.q, &self.r].map(|matrix| matrix.to_array());
+        let cross = self.cross.as_ref().map_or_else(|| Array2::zeros(b.t().dim()), |cross| cross.to_array());
+        [&a, &b, &q, &r, &cross].iter().all(|matrix| norm(*matrix).is_finite()).then_some(())?;
+        let terms = Terms {
+            a: M::exact(&a),
+            b: M::exact(&b),
+            q: M::exact(&q),
+            r: M::exact(&r),
+            cross: M::exact(&cross),
+        };
+        let optimum = terms.solve(&vec![1.0; a.nrows()])?;
+        let (value, gain) = (optimum.value.rounded(), optimum.gain.rounded());
+        // The caller's units but for one factor, so that nothing overflows.
+        let (states, inputs) = (self.states.shares(), self.inputs.reciprocal_shares().insert_axis(Axis(1)));
+        let shaped = |form: &Array2<f64>| form * &states * states.view().insert_axis(Axis(1));
+        Some(vec![
+            Figure { floor: CANCELLED * norm(&q), value: value.clone() },
+            Figure { floor: CANCELLED, value: gain.clone() },
+            Figure { floor: CANCELLED * norm(&shaped(&q)), value: shaped(&value) },
+            Figure {
+                floor: CANCELLED
+                    * states.fold(1.0, |least, &x| x.min(least))
+                    * inputs.fold(1.0, |least, &x| x.min(least)),
+                value: gain * &states * &inputs,
+            },
+            optimum.decay,
+        ])
+    }
+}

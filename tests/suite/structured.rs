@@ -1,0 +1,377 @@
+//! Every design on the structure that real models have, against a precise reference.
+//!
+//! Each sweep prints its counts. `LQR_PI_SWEEP=100` makes it a hundred times as long.
+
+use std::collections::BTreeMap;
+
+use lqr_pi::linalg::{RiccatiSolver, solve_dare_with_report, solve_lyapunov_with_report};
+use lqr_pi::ndarray::{Array2, Axis, array, concatenate, s};
+use lqr_pi::*;
+
+use crate::common::*;
+use crate::precise::{Riccati, exact, lyapunov};
+
+/// A plant with its weights, and the change of units that was applied to its states.
+pub struct Drawn {
+    pub a: Matrix,
+    pub b: Matrix,
+    pub q: Matrix,
+    pub r: Matrix,
+    pub units: Matrix,
+}
+
+/// A continuous plant: dense, sparse, triangular, in blocks, a chain of lags, a rod or a companion form.
+fn dynamics(random: &mut Random, n: usize) -> Matrix {
+    let (kind, dense, mask) = (random.below(7), random.matrix(n, n), random.matrix(n, n));
+    Array2::from_shape_fn((n, n), |(i, j)| match kind {
+        0 => dense[(i, j)],
+        1 => dense[(i, j)] * f64::from(mask[(i, j)] > 0.0),
+        2 => dense[(i, j)] * f64::from(i <= j),
+        3 => dense[(i, j)] * f64::from(i / 2 == j / 2),
+        4 => f64::from(j == i + 1) - f64::from(i == j) * f64::from(mask[(0, 0)] > 0.0),
+        5 => f64::from(i.abs_diff(j) == 1) - 2.0 * f64::from(i == j),
+        _ => f64::from(j == i + 1) - f64::from(i == n - 1) * (1.0 + 3.0 * dense[(i, j)].abs()),
+    })
+}
+
+/// With `sampled`, the plant is a discrete one: sampled at any rate, taken as it is, or behind a delay.
+pub fn draw(random: &mut Random, sampled: bool, stable: bool) -> Drawn {
+    let (n, m) = (1 + random.below(5), 1 + random.below(3) / 2);
+    let (mut a, mut b) = (dynamics(random, n), random.matrix(n, m));
+    if random.below(2) == 0 {
+        b.slice_mut(s![..n - 1, ..1]).fill(0.0);
+    }
+    if stable {
+        let growth = linalg::spectral_radius(&linalg::expm(&a).unwrap()).unwrap().ln();
+        a -= &(eye(n) * (growth + 10_f64.powf(random.uniform(-3.0, 0.0))));
+    }
+    match random.below(4) {
+        _ if !sampled => (),
+        0 if !stable => a *= 10_f64.powf(random.uniform(-0.5, 0.5).max(random.uniform(-20.0, 4.0))),
+        kind => {
+            let dt =
+                10_f64.powf(if kind == 1 { random.uniform(-8.0, -2.0) } else { random.uniform(-2.0, 0.5) });
+            let system = LinearSystem::from_continuous(&a, &b, dt).unwrap();
+            (a, b) = (system.a().clone(), system.b().clone());
+            if kind == 2 && m == 1 && n < 4 {
+                let top = concatenate![Axis(1), a, b, Array2::zeros((n, 1))];
+                a = concatenate![Axis(0), top, eye(n + 2).slice(s![n + 1.., ..]), Array2::zeros((1, n + 2))];
+                b = eye(n + 2).slice_move(s![.., n + 1..]);
+            }
+        }
+    }
+    let n = a.nrows();
+    let q = match random.below(5) {
+        0 => eye(n),
+        1 => random.weight(n),
+        2 => diag(&(0..n).map(|i| f64::from(i == 0)).collect::<Vec<_>>()),
+        3 => congruent(&eye(1), &random.eighths(1, n)),
+        _ => diag(&(0..n).map(|_| random.below(2) as f64).collect::<Vec<_>>()),
+    };
+    let r = eye(m) * [0.0, 1e-12, 1e-6, 1.0, 1.0, 1.0, 1e8][random.below(7)];
+    let span = [0.0, 10.0, 45.0][random.below(3)];
+    let mut powers = |count: usize| {
+        (0..count)
+            .map(|_| 2_f64.powf(random.uniform(-1.0, 1.0).mul_add(span, 0.0).round()))
+            .collect::<Vec<_>>()
+    };
+    let (states, inputs) = (powers(n), diag(&powers(m)));
+    let back = diag(&states.iter().map(|x| x.recip()).collect::<Vec<_>>());
+    let (a, b) = (diag(&states).dot(&a).dot(&back), diag(&states).dot(&b).dot(&inputs));
+    Drawn { a, b, q: congruent(&q, &back), r: congruent(&r, &inputs), units: back }
+}
+
+/// Runs `trial` on many seeds, and prints how often it ended in each way.
+pub fn sweep(usual: u64, trial: impl Fn(&mut Random) -> String + std::panic::RefUnwindSafe) {
+    let (mut counts, mut failed) = (BTreeMap::<String, u64>::new(), Vec::new());
+    for seed in 0..cases(usual) {
+        match std::panic::catch_unwind(|| trial(&mut Random::new(seed))) {
+            Ok(outcome) => *counts.entry(outcome).or_default() += 1,
+            Err(_) => failed.push(seed),
+        }
+    }
+    println!("{counts:?}");
+    assert!(failed.is_empty(), "seeds {failed:?}");
+}
+
+/// A refusal is fair only where the reference finds nothing either.
+#[track_caller]
+pub fn refusal(error: Error, reference_solves: bool) -> String {
+    assert!(!reference_solves, "{error}");
+    format!("{error:?}").split([' ', '{']).next().unwrap().into()
+}
+
+/// Where the reference gives up near the unit circle, the crate may still answer.
+pub const UNCHECKED: &str = "answered beyond the reference";
+
+/// The reference's own rounding stands in for an exact zero.
+#[track_caller]
+pub fn assert_right(found: &Matrix, expected: &Matrix, tolerance: f64) {
+    assert!(norm(&(found - expected)) <= tolerance * norm(expected) + 1e-55, "{found:e}\n{expected:e}");
+}
+
+#[test]
+fn riccati_values_gains_and_estimates_are_right_from_any_start() {
+    sweep(400, |random| {
+        let Drawn { a, b, q, r, units } = draw(random, true, false);
+        let reference = Riccati::new([&a, &b, &q, &r, &(&b * 0.0)]).solve();
+        let mut solver = RiccatiSolver::new(b.nrows(), b.ncols()).unwrap();
+        let start = congruent(&(random.weight(a.nrows()) - eye(a.nrows())), &units)
+            * 10_f64.powf(random.uniform(-3.0, 10.0));
+        if random.below(3) == 0 {
+            solver.warm_start(&start).unwrap();
+        }
+        match (solver.solve(&a, &b, &q, &r, None), reference) {
+            (Err(error), reference) => refusal(error, reference.is_some()),
+            (Ok(_), None) => UNCHECKED.into(),
+            (Ok(found), Some((p, k))) => {
+                assert_right(found.value(), &p.rounded(), (2.0 * found.report().error_estimate()).min(1e-14));
+                assert_right(found.gain(), &k.rounded(), 1e-11);
+                found.report().method().to_string()
+            }
+        }
+    });
+}
+
+#[test]
+fn lyapunov_solutions_and_gramians_are_right() {
+    sweep(400, |random| {
+        let Drawn { a, b, q, .. } = draw(random, true, true);
+        let Some(p) = lyapunov(&exact(&a), &exact(&q)) else { return "not stable as rounded".into() };
+        let found = solve_lyapunov_with_report(&a, &q).unwrap();
+        assert_right(found.value(), &p.rounded(), (2.0 * found.report().error_estimate()).min(1e-14));
+        let gramian = lyapunov(&exact(&a).t(), &(&exact(&b) * &exact(&b).t())).unwrap();
+        assert_right(
+            &controllability_gramian(&LinearSystem::new(&a, &b).unwrap()).unwrap(),
+            &gramian.rounded(),
+            1e-10,
+        );
+        found.report().method().to_string()
+    });
+}
+
+#[test]
+fn filters_are_right_with_precise_and_redundant_sensors() {
+    sweep(200, |random| {
+        let Drawn { a, b, units, .. } = draw(random, true, false);
+        let outputs = 1 + random.below(3);
+        let h = random.eighths(outputs, a.nrows()).dot(&units);
+        let v = diag(&(0..outputs).map(|_| 10_f64.powf(random.uniform(-24.0, 2.0))).collect::<Vec<_>>());
+        let mut dual = Riccati::new([&a.t().to_owned(), &h.t().to_owned(), &a, &v, &(&h.t() * 0.0)]);
+        dual.q = &exact(&b) * &exact(&b).t();
+        match (kalman(&LinearSystem::new(&a, &b).unwrap().with_noise(&b).unwrap(), &h, &v), dual.solve()) {
+            (Err(error), reference) => refusal(error, reference.is_some()),
+            (Ok(_), None) => UNCHECKED.into(),
+            (Ok(found), Some((p, l))) => {
+                assert_right(found.covariance(), &p.rounded(), 1e-10);
+                assert_right(found.predictor_gain(), &l.t().rounded(), 1e-10);
+                assert_right(
+                    found.filter_gain(),
+                    &dual.curvature(&p).solve(&(&exact(&h) * &p)).unwrap().t().rounded(),
+                    1e-10,
+                );
+                found.report().method().to_string()
+            }
+        }
+    });
+}
+
+#[test]
+fn finite_horizons_are_right_under_any_terminal_weight() {
+    sweep(300, |random| {
+        let Drawn { a, b, q, r, units } = draw(random, true, false);
+        let terminal = congruent(&eye(a.nrows()), &units) * 10_f64.powf(random.uniform(-5.0, 40.0).round());
+        let (equation, mut p, mut expected) =
+            (Riccati::new([&a, &b, &q, &r, &(&b * 0.0)]), exact(&terminal), Vec::new());
+        while expected.len() < 7
+            && let Some((earlier, gain)) = equation.step(&p)
+        {
+            expected.push((earlier.rounded(), gain.rounded()));
+            p = earlier;
+        }
+        match finite_horizon_lqr(
+            &LinearSystem::new(&a, &b).unwrap(),
+            &Cost::new(&q, &r).unwrap(),
+            &terminal,
+            7,
+        ) {
+            Err(error) => refusal(error, expected.len() == 7),
+            Ok(plan) => {
+                for (k, (value, gain)) in expected.iter().enumerate() {
+                    assert_right(&plan.values()[6 - k], value, 1e-14);
+                    assert_right(&plan.gains()[6 - k], gain, 1e-14);
+                }
+                "right".into()
+            }
+        }
+    });
+}
+
+#[test]
+fn sampled_data_designs_are_right_for_any_period() {
+    sweep(60, |random| {
+        let Drawn { a, b, q, r, .. } = draw(random, false, false);
+        let ((n, m), dt) = (b.dim(), 2_f64.powf(random.uniform(-12.0, 5.0).round()));
+        let (cost, size) = (Cost::new(&q, &r).unwrap(), n + m);
+        let generator = concatenate![Axis(0), concatenate![Axis(1), a, b], Array2::zeros((m, size))];
+        let block = concatenate![
+            Axis(0),
+            concatenate![Axis(1), -&generator.t(), cost.weight()],
+            concatenate![Axis(1), &generator * 0.0, generator]
+        ];
+        let block = exact(&(block * dt)).exponential();
+        let step = block.block(size..2 * size, size..2 * size);
+        let weight = &step.t() * &block.block(0..size, size..2 * size);
+        let (a_d, b_d) = (step.block(0..n, 0..n), step.block(0..n, n..size));
+        let equation = Riccati {
+            a: a_d,
+            b: b_d,
+            q: weight.block(0..n, 0..n),
+            r: weight.block(n..size, n..size),
+            cross: weight.block(0..n, n..size),
+        };
+        match (lqrd(&a, &b, &cost, dt), equation.solve()) {
+            (Err(error), reference) => refusal(error, reference.is_some()),
+            (Ok(_), None) => UNCHECKED.into(),
+            (Ok(found), Some((p, k))) => {
+                assert_right(found.value(), &p.rounded(), 1e-14);
+                assert_right(found.gain(), &k.rounded(), 1e-11);
+                "right".into()
+            }
+        }
+    });
+}
+
+#[test]
+fn equilibria_are_right_and_a_zero_at_one_is_seen() {
+    sweep(400, |random| {
+        let Drawn { a, b, units, .. } = draw(random, false, false);
+        let ((n, m), dt) = (b.dim(), 10_f64.powf(random.uniform(-4.0, 0.0)));
+        let h = eye(n).slice_move(s![random.below(n)..;7, ..]).dot(&units);
+        let system = LinearSystem::from_continuous(&a, &b, dt).unwrap();
+        // Sampling keeps the equilibria, so the continuous plant gives them exactly.
+        let constraints = concatenate![
+            Axis(0),
+            concatenate![Axis(1), a, b],
+            concatenate![Axis(1), h, Array2::zeros((1, m))]
+        ];
+        let effort = diag(&(0..n + m).map(|i| f64::from(i >= n)).collect::<Vec<_>>());
+        let lagrange = concatenate![
+            Axis(0),
+            concatenate![Axis(1), effort, constraints.t()],
+            concatenate![Axis(1), constraints, Array2::zeros((n + 1, n + 1))]
+        ];
+        let reference = exact(&lagrange).solve(&exact(&eye(2 * n + m + 1).slice_move(s![.., -1..])));
+        match (feedforward(&system, &h), reference) {
+            (Err(error), reference) => refusal(error, reference.is_some()),
+            (Ok(found), reference) => {
+                let expected = reference.expect("a zero at 1").rounded();
+                // The rounding of the sampled model is amplified by one over the period.
+                assert_right(&units.dot(found.state()), &units.dot(&expected.slice(s![..n, ..])), 1e-6);
+                "right".into()
+            }
+        }
+    });
+}
+
+#[test]
+fn verdicts_are_those_of_exact_arithmetic_in_any_units() {
+    sweep(600, |random| {
+        // Few distinct entries, so that modes coincide and paths cancel.
+        let (n, m) = (2 + random.below(5), 1 + random.below(2));
+        let mut sparse = |rows, columns| {
+            Array2::from_shape_simple_fn((rows, columns), || {
+                [0.0, 0.0, 0.0, 0.0, 1.0, -1.0, 0.5][random.below(7)]
+            })
+        };
+        let (a, b) = (sparse(n, n), sparse(n, m));
+        let reach = (0..n).fold(b.dot(&b.t()), |sum, _| a.dot(&sum).dot(&a.t()) + b.dot(&b.t()));
+        let controllable = exact(&reach).solve(&exact(&b)).is_some();
+        let stabilizable = Riccati::new([&a, &b, &eye(n), &eye(m), &(&b * 0.0)]).solve().is_some();
+        let decades = [0.0, 3.0, 14.0][random.below(3)];
+        let ((units, back), inputs) = (random.units(n, decades), random.units(m, decades).0);
+        let system = LinearSystem::new(&units.dot(&a).dot(&back), &units.dot(&b).dot(&inputs)).unwrap();
+        assert_eq!(
+            (is_controllable(&system).unwrap(), is_stabilizable(&system).unwrap()),
+            (controllable, stabilizable),
+            "{a}\n{b}"
+        );
+        format!("controllable {controllable}, stabilizable {stabilizable}")
+    });
+}
+
+#[test]
+fn plants_that_only_look_unreachable_are_solved() -> Result<()> {
+    let delayed =
+        Array2::from_shape_fn((90, 90), |(i, j)| if i + j == 0 { 1.5 } else { f64::from(j == i + 1) });
+    assert!(is_controllable(&LinearSystem::new(&delayed, &eye(90).slice(s![.., 89..]))?)?);
+    let slow = LinearSystem::new(&array![[1.0, 1e-3], [0.0, 1.0 - 1e-12]], &array![[1e-3], [0.0]])?;
+    assert!(is_stabilizable(&slow)? && !is_controllable(&slow)?);
+    Ok(())
+}
+
+#[test]
+fn a_lone_mode_of_a_large_equation_is_not_missed() -> Result<()> {
+    for (n, pole) in [(32, 0.15), (60, 0.2), (100, 0.25)] {
+        for lone in (4..n).step_by(9) {
+            let a = Array2::from_shape_fn((n, n), |at| {
+                if at == (lone, lone) { pole } else { 2.0 * f64::from(at.1 == at.0 + 1 && at.1 < 4) }
+            });
+            let found = linalg::solve_lyapunov(&a, &eye(n))?;
+            assert!((found[(lone, lone)] * (1.0 - pole * pole) - 1.0).abs() < 1e-13);
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn causes_are_named_for_what_they_are() -> Result<()> {
+    let lags = LinearSystem::new(&diag(&[0.5, 0.9]), &array![[1.0], [1.0]])?;
+    let Err(Error::NotStabilizable { mode, .. }) =
+        dlqr(&lags.with_integrators(&eye(2))?, &Cost::new(&eye(4), &eye(1))?)
+    else {
+        panic!()
+    };
+    assert!(mode.states() == [2, 3] && mode.to_string().contains("integrators"));
+    // Sampled at half its period, an oscillator has two poles within rounding of −1, and Q sees both.
+    let resonant = LinearSystem::from_continuous(
+        &array![[0.0, 1.0], [-1.0, 0.0]],
+        &array![[0.0], [1.0]],
+        std::f64::consts::PI,
+    )?;
+    assert_refused!(dlqr(&resonant, &Cost::new(&eye(2), &eye(1))?), Error::IllConditioned { .. });
+    let (b, q) = (array![[3.0, 2.0], [2.0, 1.0]], diag(&[1.0, 0.0]));
+    assert_refused!(
+        solve_dare_with_report(&diag(&[0.9, 0.8]), &b, &q, &(eye(2) * 0.0), None),
+        Error::NoUniqueSolution { .. }
+    );
+    Ok(())
+}
+
+#[test]
+fn noise_stays_out_of_a_state_that_nothing_drives() -> Result<()> {
+    let a = array![[0., 0., 1., 0.], [0., 0., 0., 0.], [0., 0., 0., 1.], [0., 1., 0., -1.]];
+    let last = eye(4).slice_move(s![.., 3..]);
+    let system = LinearSystem::from_continuous_with_noise(&a, &last, &last, 0.01)?;
+    assert_eq!(system.noise().unwrap().row(1).abs().sum(), 0.0);
+    assert_refused!(kalman(&system, &eye(4), &eye(4)), Error::UnitCircleMode { .. });
+    Ok(())
+}
+
+#[test]
+fn a_solver_works_in_the_destructor_of_a_thread_local() {
+    struct Late;
+    impl Drop for Late {
+        fn drop(&mut self) {
+            let solved = RiccatiSolver::new(5, 5)
+                .unwrap()
+                .solve(&(eye(5) * 2.0), &eye(5), &(eye(5) * 0.0), &eye(5), None)
+                .unwrap()
+                .clone();
+            assert_eq!(solved.value(), eye(5) * 3.0);
+        }
+    }
+    thread_local!(static LATE: Late = const { Late });
+    let work = || LATE.with(|_| linalg::solve_lyapunov(&(eye(5) * 0.5), &eye(5)).is_ok());
+    assert!(std::thread::spawn(work).join().unwrap());
+}
