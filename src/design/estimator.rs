@@ -86,7 +86,10 @@ pub(super) fn predictor_gain(model: &OutputModel) -> Result<Array2<f64>> {
     Ok(filter(model)?.predictor_gain)
 }
 
-/// The filter's gain is taken from the rounded covariance if that gives it to this relative error.
+/// Up to so many states and outputs, a filter is always found from the factors of its noises. Rounding CCᵀ adds
+/// noise where there is none, which matters beside precise sensors.
+const FROM_FACTORS: usize = 64;
+/// A larger one is taken from the rounded covariance, if that gives its gain to this relative error.
 const GAIN_ERROR: f64 = 1e-12;
 
 /// The system must have noise.
@@ -120,33 +123,47 @@ fn filter(model: &OutputModel) -> Result<KalmanSolution> {
             cause: "some combination of the outputs is known without measuring it".into(),
         },
         other => other,
-    })?;
-    let transposed = |gain: Array2<f64>| gain.t().as_standard_layout().into_owned();
-    // Where precise sensors see the same thing, HPHᵀ + V is nearly singular and needs more of P than `f64` holds.
-    let direct = (congruence(&dual.value, &output.t()) + &sensor).inverse().and_then(|inverse| {
-        let (gain, seen) = (inverse.dot(&output.dot(&dual.value)), output.abs().dot(&dual.value.abs()));
-        let terms = (seen.dot(&output.t().abs()) + sensor.abs()).dot(&gain.abs()) + seen;
-        (f64::EPSILON * norm(&inverse.abs().dot(&terms)) <= GAIN_ERROR * norm(&gain)).then_some(gain)
     });
-    if let Some(gain) = direct.filter(|gain| norm(gain).is_finite()) {
-        let (predictor_gain, filter_gain) = (transposed(dual.gain), transposed(gain));
+    let is_small = n.max(l) <= FROM_FACTORS;
+    let (dual, failure) = match dual {
+        Ok(dual) => (Some(dual), Error::IllConditioned { problem: "the filter's gain" }),
+        Err(error @ (Error::UnitCircleMode { .. } | Error::IllConditioned { .. })) if is_small => {
+            (None, error)
+        }
+        Err(error) => return Err(error),
+    };
+    let transposed = |gain: Array2<f64>| gain.t().as_standard_layout().into_owned();
+    if let Some(dual) = dual.as_ref().filter(|_| !is_small)
+        && let Some(gain) = gain_from_covariance(&dual.value, output, &sensor)
+    {
+        let (predictor_gain, filter_gain) = (transposed(dual.gain.clone()), transposed(gain));
         return Ok(KalmanSolution {
             predictor_gain,
             filter_gain,
-            covariance: dual.value,
+            covariance: dual.value.clone(),
             report: dual.report,
         });
     }
-    let figures = settle(&Filter { model, noise, shared, own, costs: costs(Some(&dual.value), n) });
-    let [(covariance, error), (predictor, _), (gain, _), _] = figures
-        .and_then(|figures| figures.try_into().ok())
-        .ok_or(Error::IllConditioned { problem: "the filter's gain" })?;
+    let figures =
+        settle(&Filter { model, noise, shared, own, costs: costs(dual.as_ref().map(|dual| &dual.value), n) });
+    let [(covariance, error), (predictor, _), (gain, _), _] =
+        figures.and_then(|figures| figures.try_into().ok()).ok_or(failure)?;
+    let residual = dual.map_or(0.0, |dual| dual.report.residual);
     Ok(KalmanSolution {
         predictor_gain: transposed(predictor),
         filter_gain: transposed(gain),
         covariance: symmetrized(&covariance),
-        report: Report { residual: dual.report.residual, ..Report::new(Method::ExtendedPrecision, 0, error) },
+        report: Report { residual, ..Report::new(Method::ExtendedPrecision, 0, error) },
     })
+}
+
+/// (HPHᵀ + V)⁻¹HP, unless precise sensors see the same thing, so that it needs more of P than `f64` holds.
+fn gain_from_covariance(p: &Array2<f64>, output: &Array2<f64>, sensor: &Array2<f64>) -> Option<Array2<f64>> {
+    let inverse = (congruence(p, &output.t()) + sensor).inverse()?;
+    let (gain, seen) = (inverse.dot(&output.dot(p)), output.abs().dot(&p.abs()));
+    let terms = (seen.dot(&output.t().abs()) + sensor.abs()).dot(&gain.abs()) + seen;
+    let size = norm(&gain);
+    (size.is_finite() && f64::EPSILON * norm(&inverse.abs().dot(&terms)) <= GAIN_ERROR * size).then_some(gain)
 }
 
 /// The dual Riccati equation, from the factors of its noises.

@@ -144,7 +144,7 @@ impl Riccati {
         for _ in 0..51 {
             match norm(&a.rounded()) {
                 ..1e-80 => return self.step(&(&h + &one)),
-                ..1e100 => (),
+                ..1e70 => (),
                 _ => break,
             }
             let w = &one + &(&g * &h);

@@ -110,13 +110,13 @@ fn an_indefinite_r_gives_the_saddle_point() {
 }
 
 #[test]
-fn qz_takes_over_where_doubling_cannot_be_trusted() {
-    // A pole at 1 − 2⁻³⁰ that no input reaches is too slow for doubling's proof of stability.
-    let gap = 0.5_f64.powi(30);
+fn extended_precision_takes_over_where_doubling_cannot_be_trusted() {
+    // A pole at 1 − 2⁻⁴⁴ that no input reaches is too slow for a proof of stability in working precision.
+    let gap = 0.5_f64.powi(44);
     let exact = diag(&[1.0, 1.0 / (gap * (2.0 - gap))]);
     assert_eq!(
         solves([&diag(&[2.0, 1.0 - gap]), &array![[1.0], [0.0]], &eye(2), &diag(&[0.0])], None, &exact),
-        Method::Qz
+        Method::ExtendedPrecision
     );
 }
 

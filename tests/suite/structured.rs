@@ -249,25 +249,33 @@ fn equilibria_are_right_and_a_zero_at_one_is_seen() {
         let ((n, m), dt) = (b.dim(), 10_f64.powf(random.uniform(-4.0, 0.0)));
         let h = eye(n).slice_move(s![random.below(n)..;7, ..]).dot(&units);
         let system = LinearSystem::from_continuous(&a, &b, dt).unwrap();
-        // Sampling keeps the equilibria, so the continuous plant gives them exactly.
-        let constraints = concatenate![
-            Axis(0),
-            concatenate![Axis(1), a, b],
-            concatenate![Axis(1), h, Array2::zeros((1, m))]
-        ];
-        let effort = diag(&(0..n + m).map(|i| f64::from(i >= n)).collect::<Vec<_>>());
-        let lagrange = concatenate![
-            Axis(0),
-            concatenate![Axis(1), effort, constraints.t()],
-            concatenate![Axis(1), constraints, Array2::zeros((n + 1, n + 1))]
-        ];
-        let reference = exact(&lagrange).solve(&exact(&eye(2 * n + m + 1).slice_move(s![.., -1..])));
-        match (feedforward(&system, &h), reference) {
-            (Err(error), reference) => refusal(error, reference.is_some()),
-            (Ok(found), reference) => {
-                let expected = reference.expect("a zero at 1").rounded();
-                // The rounding of the sampled model is amplified by one over the period.
-                assert_right(&units.dot(found.state()), &units.dot(&expected.slice(s![..n, ..])), 1e-6);
+        let equilibrium = |a: &Matrix, b: &Matrix, shift: f64| {
+            let lagrange = |a: &Matrix, others: f64| {
+                let constraints = concatenate![
+                    Axis(0),
+                    concatenate![Axis(1), *a, b * others],
+                    concatenate![Axis(1), &h * others, Array2::zeros((1, m))]
+                ];
+                let effort = diag(&(0..n + m).map(|i| others * f64::from(i >= n)).collect::<Vec<_>>());
+                exact(&concatenate![
+                    Axis(0),
+                    concatenate![Axis(1), effort, constraints.t()],
+                    concatenate![Axis(1), constraints, Array2::zeros((n + 1, n + 1))]
+                ])
+            };
+            (&lagrange(a, 1.0) - &lagrange(&(eye(n) * shift), 0.0))
+                .solve(&exact(&eye(2 * n + m + 1).slice_move(s![.., -1..])))
+        };
+        // Sampling keeps a zero at rest, but for its rounding, so the continuous plant tells whether there is one.
+        let has_none = equilibrium(&a, &b, 0.0).is_some();
+        match feedforward(&system, &h) {
+            Err(error) => refusal(error, has_none),
+            Ok(found) => {
+                let expected =
+                    equilibrium(system.a(), system.b(), 1.0).filter(|_| has_none).expect("a zero at 1");
+                assert_right(found.state(), &expected.block(0..n, 0..1).rounded(), 1e-14);
+                let input = expected.block(n..n + m, 0..1).rounded();
+                assert!(norm(&(found.input() - &input)) <= 1e-14 * norm(&input) + 1e-30, "{input}");
                 "right".into()
             }
         }
@@ -288,7 +296,7 @@ fn verdicts_are_those_of_exact_arithmetic_in_any_units() {
         let reach = (0..n).fold(b.dot(&b.t()), |sum, _| a.dot(&sum).dot(&a.t()) + b.dot(&b.t()));
         let controllable = exact(&reach).solve(&exact(&b)).is_some();
         let stabilizable = Riccati::new([&a, &b, &eye(n), &eye(m), &(&b * 0.0)]).solve().is_some();
-        let decades = [0.0, 3.0, 14.0][random.below(3)];
+        let decades = [0.1, 3.0, 14.0][random.below(3)];
         let ((units, back), inputs) = (random.units(n, decades), random.units(m, decades).0);
         let system = LinearSystem::new(&units.dot(&a).dot(&back), &units.dot(&b).dot(&inputs)).unwrap();
         assert_eq!(

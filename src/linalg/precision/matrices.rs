@@ -79,13 +79,14 @@ impl Arithmetic for Twofold {
         Self { low: Matrix::from_fn(sum.high.rows(), sum.high.columns(), disturbed), high: sum.high }
     }
 
-    /// By the Newton–Schulz iteration, each step of which squares the error.
+    /// By the Newton–Schulz iteration, each step of which squares the error. It makes I − XM small and not I − MX,
+    /// since X is applied from the left: the other way, a product with it would lose the condition number twice.
     fn inverse(&self) -> Option<Self> {
         let mut inverse = Self::exact(&self.high.to_array().inverse()?);
         let identity = Self::identity(self.high.rows());
         for _ in 0..6 {
-            let defect = identity.minus(&Arithmetic::times(self, &inverse));
-            inverse = inverse.plus(&Arithmetic::times(&inverse, &defect));
+            let defect = identity.minus(&Arithmetic::times(&inverse, self));
+            inverse = inverse.plus(&Arithmetic::times(&defect, &inverse));
             if largest(&defect.high.to_array()) <= 8.0 * f64::EPSILON {
                 break;
             }

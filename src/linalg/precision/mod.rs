@@ -104,8 +104,9 @@ pub(crate) fn settle<C: Computation>(computation: &C) -> Option<Vec<(Array2<f64>
         if let (Some(coarse), Some(fine)) = (&last, &figures) {
             let settled = |(coarse, fine): (&Figure, &Figure)| {
                 let (size, change) = (norm(&fine.value), norm(&(&fine.value - &coarse.value)));
-                // What still shrinks with the rounding in the last run is rounding about zero.
-                if rung + 1 == affordable && rung >= 3 && size <= 1e-60 * change {
+                // What shrinks with the rounding, below its floor or still in the last run, is rounding about zero.
+                let is_last = rung + 1 == affordable && rung >= 3;
+                if size < GAIN * change && (is_last || change <= AGREEMENT * fine.floor) {
                     return Some((Array2::zeros(fine.value.dim()), 0.0));
                 }
                 let distance = ratio(change, size + fine.floor + UNDERFLOW);

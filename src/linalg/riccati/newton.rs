@@ -32,8 +32,9 @@ pub(super) fn refine<S: Storage>(equation: &Equation<S>, mut p: MatrixIn<S>) -> 
         let rough = Twofold::from(factored.solve(slope));
         let response = factored.solve(equation.b.transposed());
         let (size, response_size) = (p.norm(), response.norm());
-        let rounding_of_g =
-            f64::EPSILON * (equation.r.norm() / factored.smallest_pivot() + response_size * size * b_size);
+        let rounding_of_g = f64::EPSILON * (equation.r.norm() + b_times_p.norm() * b_size)
+            / factored.smallest_pivot()
+            + f64::EPSILON * response_size * size * b_size;
         (rounding_of_g <= SETTLED).then_some(())?;
 
         let linear = equation.linearize(&p.clone().into(), &rough);
