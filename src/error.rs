@@ -11,11 +11,10 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 ///
 /// States, inputs, matrix entries and iterations count from 0. Lines and columns of a file count
 /// from 1. The [solver guide](crate::guide::solvers) gives the remedy for each solver error.
-#[derive(Debug, thiserror::Error)]
+#[derive(Debug)]
 #[non_exhaustive]
 pub enum Error {
     /// An argument has the wrong shape. A vector counts as one column.
-    #[error("{argument} must be {} × {}, but is {} × {}", expected.0, expected.1, found.0, found.1)]
     #[non_exhaustive]
     Shape {
         /// The argument's name.
@@ -26,14 +25,12 @@ pub enum Error {
         found: (usize, usize),
     },
     /// An argument has no entries.
-    #[error("{argument} is empty")]
     #[non_exhaustive]
     Empty {
         /// The argument's name.
         argument: &'static str,
     },
     /// An argument holds NaN or infinity.
-    #[error("{argument} holds NaN or infinity at row {row}, column {column}")]
     #[non_exhaustive]
     NotFinite {
         /// The argument's name.
@@ -44,7 +41,6 @@ pub enum Error {
         column: usize,
     },
     /// A matrix differs from its transpose by more than rounding.
-    #[error("{argument} is not symmetric: entries ({row}, {column}) and ({column}, {row}) differ")]
     #[non_exhaustive]
     NotSymmetric {
         /// The argument's name.
@@ -55,14 +51,12 @@ pub enum Error {
         column: usize,
     },
     /// A weight or a covariance has a negative eigenvalue beyond rounding.
-    #[error("{argument} is not positive semidefinite")]
     #[non_exhaustive]
     NotSemidefinite {
         /// The argument's name.
         argument: &'static str,
     },
     /// A number lies outside its range.
-    #[error("{argument} must be {expected}, but is {value:?}")]
     #[non_exhaustive]
     OutOfRange {
         /// The argument's name.
@@ -73,7 +67,6 @@ pub enum Error {
         expected: &'static str,
     },
     /// A size is past its documented limit. Nothing was allocated for it.
-    #[error("{argument} is too large: its size is {size}, and the limit is {limit}")]
     #[non_exhaustive]
     TooLarge {
         /// The argument's name.
@@ -84,33 +77,28 @@ pub enum Error {
         limit: usize,
     },
     /// An argument is unusable for a reason that no other variant covers.
-    #[error("{argument} is invalid: {reason}")]
     #[non_exhaustive]
     Invalid {
         /// The argument's name.
         argument: &'static str,
         /// What is wrong with it.
         reason: String,
+        /// The error that showed it, if another call did.
+        cause: Option<Box<Error>>,
     },
     /// No gain can stabilize the plant.
-    #[error("(A, B) is not stabilizable: no input reaches {mode}")]
     #[non_exhaustive]
     NotStabilizable {
         /// An unreachable mode on or outside the unit circle.
         mode: Mode,
     },
     /// No estimator can follow the plant.
-    #[error("the plant is not detectable: no output shows {mode}")]
     #[non_exhaustive]
     NotDetectable {
         /// An unobservable mode on or outside the unit circle.
         mode: Mode,
     },
     /// The best closed loop would keep a pole on the unit circle.
-    #[error(
-        "there is no stabilizing solution: the mode at {} stays on the unit circle, because {cause}",
-        Rounded(*eigenvalue)
-    )]
     #[non_exhaustive]
     UnitCircleMode {
         /// The pole.
@@ -119,75 +107,62 @@ pub enum Error {
         cause: &'static str,
     },
     /// The equation has no solution, or many.
-    #[error("there is no unique solution: {cause}")]
     #[non_exhaustive]
     NoUniqueSolution {
         /// What makes the equation singular.
         cause: String,
     },
     /// A solution may exist, but could not be verified.
-    #[error("{problem} is too ill-conditioned for float64")]
     #[non_exhaustive]
     IllConditioned {
         /// What was being computed.
         problem: &'static str,
     },
     /// A result is too large to represent.
-    #[error("{quantity} overflows float64")]
     #[non_exhaustive]
     Overflow {
         /// What was being computed.
         quantity: &'static str,
     },
     /// A gain leaves a pole on or outside the unit circle, so it has no finite value.
-    #[error(
-        "the gain does not stabilize the plant: the closed loop has spectral radius {spectral_radius:.6}"
-    )]
     #[non_exhaustive]
     NotStabilizing {
         /// The spectral radius of √γ (A − BK), for the discount γ.
         spectral_radius: f64,
     },
     /// The plant must be stable without feedback, and is not.
-    #[error("A is not stable: its spectral radius is {spectral_radius:.6}")]
     #[non_exhaustive]
     NotStable {
         /// The spectral radius of A.
         spectral_radius: f64,
     },
     /// The input block of G is singular, so there is no greedy gain.
-    #[error("G_uu is singular, so there is no greedy gain")]
     SingularInputBlock,
     /// The sweeps of an evaluator grew without bound.
-    #[error("the sweeps diverged at sweep {sweep}: the plant is not stabilized, or the log is too short")]
     #[non_exhaustive]
     SweepsDiverged {
         /// The sweep that passed the limit.
         sweep: usize,
     },
     /// A plant's state grew without bound.
-    #[error("the rollout diverged at step {step}: run the plant under a gain that stabilizes it")]
     #[non_exhaustive]
     RolloutDiverged {
         /// The number of steps taken.
         step: usize,
     },
     /// The data do not determine what was asked.
-    #[error("the data do not excite the plant: {deficiency}")]
     #[non_exhaustive]
     NotExcited {
         /// What is missing, and the remedy.
         deficiency: Deficiency,
     },
     /// An iteration reached its cap.
-    #[error("no convergence within {iterations} iterations: collect more data, or raise the cap")]
     #[non_exhaustive]
     NotConverged {
         /// The cap.
         iterations: usize,
     },
     /// A robustness bound was asked for outside its assumptions.
-    #[error("the bound assumes that {assumption}, but {found}")]
     #[non_exhaustive]
     Assumption {
         /// The assumption that fails.
@@ -196,7 +171,6 @@ pub enum Error {
         found: String,
     },
     /// A log file cannot be read as it stands.
-    #[error("line {line}{}: {reason}", column.map(|c| format!(", column {c}")).unwrap_or_default())]
     #[non_exhaustive]
     Log {
         /// The line, from 1.
@@ -207,7 +181,6 @@ pub enum Error {
         reason: String,
     },
     /// A file or a reader failed.
-    #[error("cannot read {name}: {cause}")]
     #[non_exhaustive]
     Io {
         /// The path, or "the log" for a reader.
@@ -216,7 +189,6 @@ pub enum Error {
         cause: std::io::Error,
     },
     /// A step of policy iteration failed. [`Error::root_cause`] unwraps it.
-    #[error("iteration {iteration}: {cause}")]
     #[non_exhaustive]
     Iteration {
         /// The step that failed.
@@ -225,12 +197,94 @@ pub enum Error {
         cause: Box<Error>,
     },
     /// An error of the caller's own, made by [`Error::other`].
-    #[error(transparent)]
     #[non_exhaustive]
     Other {
         /// The caller's error, which can be downcast.
         cause: Box<dyn std::error::Error + Send + Sync>,
     },
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Shape { argument, expected, found } => write!(
+                f,
+                "{argument} must be {} × {}, but is {} × {}",
+                expected.0, expected.1, found.0, found.1
+            ),
+            Self::Empty { argument } => write!(f, "{argument} is empty"),
+            Self::NotFinite { argument, row, column } => {
+                write!(f, "{argument} holds NaN or infinity at row {row}, column {column}")
+            }
+            Self::NotSymmetric { argument, row, column } => write!(
+                f,
+                "{argument} is not symmetric: entries ({row}, {column}) and ({column}, {row}) differ"
+            ),
+            Self::NotSemidefinite { argument } => write!(f, "{argument} is not positive semidefinite"),
+            Self::OutOfRange { argument, value, expected } => {
+                write!(f, "{argument} must be {expected}, but is {value:?}")
+            }
+            Self::TooLarge { argument, size, limit } => {
+                write!(f, "{argument} is too large: its size is {size}, and the limit is {limit}")
+            }
+            Self::Invalid { argument, reason, .. } => write!(f, "{argument} is invalid: {reason}"),
+            Self::NotStabilizable { mode } => {
+                write!(f, "(A, B) is not stabilizable: no input reaches {mode}")
+            }
+            Self::NotDetectable { mode } => write!(f, "the plant is not detectable: no output shows {mode}"),
+            Self::UnitCircleMode { eigenvalue, cause } => write!(
+                f,
+                "there is no stabilizing solution: the mode at {} stays on the unit circle, because {cause}",
+                Rounded(*eigenvalue)
+            ),
+            Self::NoUniqueSolution { cause } => write!(f, "there is no unique solution: {cause}"),
+            Self::IllConditioned { problem } => write!(f, "{problem} is too ill-conditioned for float64"),
+            Self::Overflow { quantity } => write!(f, "{quantity} overflows float64"),
+            Self::NotStabilizing { spectral_radius } => write!(
+                f,
+                "the gain does not stabilize the plant: the closed loop has spectral radius {spectral_radius:.6}"
+            ),
+            Self::NotStable { spectral_radius } => {
+                write!(f, "A is not stable: its spectral radius is {spectral_radius:.6}")
+            }
+            Self::SingularInputBlock => write!(f, "G_uu is singular, so there is no greedy gain"),
+            Self::SweepsDiverged { sweep } => write!(
+                f,
+                "the sweeps diverged at sweep {sweep}: the plant is not stabilized, or the log is too short"
+            ),
+            Self::RolloutDiverged { step } => write!(
+                f,
+                "the rollout diverged at step {step}: run the plant under a gain that stabilizes it"
+            ),
+            Self::NotExcited { deficiency } => write!(f, "the data do not excite the plant: {deficiency}"),
+            Self::NotConverged { iterations } => write!(
+                f,
+                "no convergence within {iterations} iterations: collect more data, or raise the cap"
+            ),
+            Self::Assumption { assumption, found } => {
+                write!(f, "the bound assumes that {assumption}, but {found}")
+            }
+            Self::Log { line, column, reason } => write!(
+                f,
+                "line {line}{}: {reason}",
+                column.map(|c| format!(", column {c}")).unwrap_or_default()
+            ),
+            Self::Io { name, cause } => write!(f, "cannot read {name}: {cause}"),
+            Self::Iteration { iteration, cause } => write!(f, "iteration {iteration}: {cause}"),
+            Self::Other { cause } => cause.fmt(f),
+        }
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        match self {
+            Self::Io { cause, .. } => Some(cause),
+            Self::Iteration { cause, .. } | Self::Invalid { cause: Some(cause), .. } => Some(&**cause),
+            Self::Other { cause } => cause.source(),
+            _ => None,
+        }
+    }
 }
 
 impl Error {
@@ -261,7 +315,7 @@ impl Error {
     }
 
     pub(crate) fn invalid(argument: &'static str, reason: impl Into<String>) -> Self {
-        Self::Invalid { argument, reason: reason.into() }
+        Self::Invalid { argument, reason: reason.into(), cause: None }
     }
 }
 

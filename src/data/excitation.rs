@@ -9,7 +9,7 @@ use super::moments::frame::{Frame, NO_SPREAD, invert_lower, ridged_factor};
 use super::moments::sums::{Expanded, Sums};
 use super::random::{Normals, Stream};
 use crate::error::{Deficiency, Error, Signal};
-use crate::linalg::backend::dense::{self, largest, norm};
+use crate::linalg::dense::{self, largest, norm};
 use crate::linalg::symmetric::congruence;
 use crate::linalg::vectorize::pairs;
 
@@ -165,7 +165,7 @@ pub(crate) struct Gram {
 impl Gram {
     /// `sums` are in the standard `frame`.
     pub(crate) fn new(sums: &Expanded, frame: &Frame, states: usize) -> Result<Self, Deficiency> {
-        if let Ok(factor) = dense::cholesky(&sums.phi, 0.0) {
+        if let Some(factor) = dense::cholesky(&sums.phi, 0.0) {
             let strength = weakest_direction(&factor, &sums.phi).0;
             if strength > SINGULAR {
                 return Ok(Self { factor, strength });

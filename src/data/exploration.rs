@@ -5,8 +5,8 @@ use ndarray::{Array2, ArrayRef2, ArrayView1, aview1};
 use super::random::{NoiseTape, Normals, Stream};
 use super::{MAX_MAGNITUDE, Plant, Transitions};
 use crate::error::{Error, Result};
-use crate::linalg::backend::{Columns, Vector, large_zeros};
 use crate::linalg::check;
+use crate::linalg::rows::{Columns, Vector, large_zeros};
 
 /// The policy u = −Kx + v that collects data, with independent normal v.
 ///

@@ -6,8 +6,8 @@ use super::Moments;
 use super::excitation::{Gram, solve_factored, standard_frame};
 use super::moments::frame::{Frame, Spread, invert_lower, outer};
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense;
 use crate::linalg::check;
+use crate::linalg::dense;
 use crate::linalg::symmetric::congruence;
 use crate::linalg::vectorize::{pack, pairs, position, unpack, weight};
 
@@ -107,7 +107,7 @@ impl Regression {
         let noise = pack(&noise.dot(&noise.t())) / svec_weights(n);
         let targets = psi.select(Axis(1), &quadratic_products(n)) - &psi.slice(s![.., -1..]) * &noise;
         let factor = dense::cholesky(&phi.select(Axis(1), &quadratic), 1e-12)
-            .map_err(|_| Error::IllConditioned { problem: "LSTD-Q on data so far from zero" })?;
+            .ok_or(Error::IllConditioned { problem: "LSTD-Q on data so far from zero" })?;
         Self::new(moments, now, solve_factored(&factor, targets))
     }
 

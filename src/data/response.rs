@@ -8,7 +8,7 @@ use super::transitions::check_table;
 use super::{MAX_MAGNITUDE, Recording};
 use crate::design::OutputFeedback;
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense::largest;
+use crate::linalg::dense::largest;
 use crate::model::OutputModel;
 
 impl OutputModel {

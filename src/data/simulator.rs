@@ -5,8 +5,8 @@ use ndarray::{ArrayRef1, ArrayView1, aview1};
 use super::random::{NoiseTape, Normals, Stream};
 use super::{MAX_MAGNITUDE, Plant};
 use crate::error::{Error, Result};
-use crate::linalg::backend::{Columns, Vector};
 use crate::linalg::check;
+use crate::linalg::rows::{Columns, Vector};
 use crate::model::LinearSystem;
 
 /// Runs x⁺ = Ax + Bu + Cw. Made by [`LinearSystem::simulator`]; a step does not allocate.

@@ -7,8 +7,8 @@ use ndarray::{ArcArray2, Array1, Array2, ArrayRef1, ArrayRef2, ArrayView2, Axis,
 use super::exploration::Rollout;
 use super::{Exploration, MAX_MAGNITUDE, Plant};
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense::largest;
 use crate::linalg::check;
+use crate::linalg::dense::largest;
 
 /// Rows of (x, u, x⁺), and optionally the cost measured at each.
 ///

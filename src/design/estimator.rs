@@ -3,7 +3,7 @@
 use ndarray::{Array2, ArrayRef2};
 
 use crate::error::{Error, Mode, Result};
-use crate::linalg::backend::dense::{self, norm};
+use crate::linalg::dense::{self, norm};
 use crate::linalg::precision::{Arithmetic, Computation, Figure, settle};
 use crate::linalg::riccati::extended::{Terms, costs, work};
 use crate::linalg::symmetric::{congruence, symmetrized};

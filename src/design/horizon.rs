@@ -7,7 +7,7 @@ use ndarray::{Array2, ArrayRef2, s};
 use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::linalg::precision::{Arithmetic, Computation, Figure, settle};
-use crate::linalg::symmetric::{Metric, symmetrized};
+use crate::linalg::symmetric::{CholeskyFactor, symmetrized};
 use crate::model::{Cost, LinearSystem};
 
 /// The gains and values of a finite horizon of T steps.
@@ -140,7 +140,8 @@ impl<'a> Recursion<'a> {
     pub(super) fn solve(self) -> Result<(Matrices, Matrices)> {
         let Some(figures) = settle(&self) else {
             let n = self.terminal.nrows();
-            let is_free = |&k: &usize| Metric::new(&(self.stage)(k).weight.slice(s![n.., n..])).is_none();
+            let is_free =
+                |&k: &usize| CholeskyFactor::new(&(self.stage)(k).weight.slice(s![n.., n..])).is_none();
             return Err(match self.singular.get().filter(is_free) {
                 _ if self.overflowed.get() => Error::Overflow { quantity: "the cost to go" },
                 Some(k) => Error::NoUniqueSolution { cause: format!("R + BᵀPB is singular at step {k}") },

@@ -4,7 +4,7 @@ use ndarray::{Array2, ArrayRef2, s};
 
 use super::{LqrSolution, dlqr};
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense::norm;
+use crate::linalg::dense::norm;
 use crate::linalg::modes::{Region, Time, unreachable_mode};
 use crate::linalg::precision::{Arithmetic, Computation, Figure, settle};
 use crate::linalg::riccati::extended::{Terms, costs, work};

@@ -4,8 +4,8 @@ use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
 use num_complex::Complex64;
 
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense::norm;
 use crate::linalg::check;
+use crate::linalg::dense::norm;
 use crate::linalg::modes::Pencil;
 use crate::linalg::precision::{Arithmetic, Computation, Figure, settle};
 use crate::model::LinearSystem;

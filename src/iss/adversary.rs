@@ -7,7 +7,7 @@ use crate::data::random::{Normals, Stream};
 use crate::design::excess_value;
 use crate::error::Result;
 use crate::iteration::{ErrorInjector, Evaluation, JUST_INSIDE, greedy_gain};
-use crate::linalg::backend::dense;
+use crate::linalg::dense;
 use crate::linalg::symmetric::{congruence, map_spectrum, symmetrized};
 use crate::linalg::{check, lyapunov};
 

@@ -4,9 +4,9 @@ use ndarray::{Array2, ArrayRef2, s};
 
 use crate::design::{LqrSolution, dlqr, excess_value};
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense::norm;
 use crate::linalg::check;
-use crate::linalg::symmetric::{Metric, congruence, spectral_norm, symmetrized};
+use crate::linalg::dense::norm;
+use crate::linalg::symmetric::{CholeskyFactor, congruence, spectral_norm, symmetrized};
 use crate::model::{Cost, LinearSystem, Problem, along};
 
 /// Explicit bounds on greedy policy iteration with errors ΔG, from any stabilizing gain.
@@ -36,9 +36,9 @@ pub struct IssCertificate {
     pub(super) problem: Problem,
     pub(super) best: LqrSolution,
     /// P*.
-    pub(super) value: Metric,
+    pub(super) value: CholeskyFactor,
     /// W, where errors are measured against it.
-    pub(super) relative_to: Option<Metric>,
+    pub(super) relative_to: Option<CholeskyFactor>,
     /// The δ at which η = 1.
     pub(super) radius: f64,
     /// 1 − ρ.
@@ -67,14 +67,14 @@ impl IssCertificate {
 
     fn build(system: &LinearSystem, cost: &Cost, relative: bool) -> Result<Self> {
         let problem = Problem::new(system, cost)?;
-        let weight = Metric::new(&problem.weight).ok_or_else(|| Error::Assumption {
+        let weight = CholeskyFactor::new(&problem.weight).ok_or_else(|| Error::Assumption {
             assumption: "the weight W = [Q N; Nᵀ R] is positive definite",
             found: "it is singular".into(),
         })?;
         let best = dlqr(system, cost)?;
         const BLURRED: Error = Error::IllConditioned { problem: "the certificate" };
-        let value = Metric::new(best.value()).ok_or(BLURRED)?;
-        let curvature = Metric::new(&problem.curvature(best.value())).ok_or(BLURRED)?;
+        let value = CholeskyFactor::new(best.value()).ok_or(BLURRED)?;
+        let curvature = CholeskyFactor::new(&problem.curvature(best.value())).ok_or(BLURRED)?;
         let radius = if relative {
             curvature.largest_ratio(cost.r())?.sqrt().recip()
         } else {

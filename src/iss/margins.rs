@@ -3,8 +3,8 @@
 use ndarray::{Array2, ArrayRef2};
 
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense::{self, largest, norm};
 use crate::linalg::check;
+use crate::linalg::dense::{self, largest, norm};
 use crate::linalg::symmetric::spectral_norm;
 use crate::model::{Cost, LinearSystem, Problem};
 

@@ -5,8 +5,8 @@ use ndarray::{Array2, ArrayRef2};
 use super::IssCertificate;
 use crate::error::{Error, Result};
 use crate::iteration::{Step, sweep_from_zero};
-use crate::linalg::backend::dense::norm;
 use crate::linalg::check;
+use crate::linalg::dense::norm;
 use crate::model::without_value;
 
 /// How a step leaves the certificate.

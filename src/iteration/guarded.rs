@@ -7,9 +7,9 @@ use super::{Evaluation, MAX_SWEEPS, PolicyEvaluator};
 use crate::data::Moments;
 use crate::data::regression::{Basis, Origin, Regression};
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense::largest;
 use crate::linalg::check;
-use crate::linalg::symmetric::{Metric, map_spectrum};
+use crate::linalg::dense::largest;
+use crate::linalg::symmetric::{CholeskyFactor, map_spectrum};
 use crate::model::{Cost, along};
 
 /// A value this many times the stage cost has lost the stage cost in its rounding.
@@ -35,7 +35,7 @@ impl Guard {
     /// leave an unseen mode unstable, while from a positive value it finds the stabilizing solution.
     pub(crate) fn first_value(&self) -> Array2<f64> {
         let (weight, n) = (&self.fitted.weight, self.fitted.regression.gain_shape.1);
-        Array2::eye(n) * if Metric::new(weight).is_some() { 0.0 } else { largest(weight) }
+        Array2::eye(n) * if CholeskyFactor::new(weight).is_some() { 0.0 } else { largest(weight) }
     }
 
     /// Θ̂(P) at sweep number `sweep`.

@@ -4,8 +4,8 @@ use ndarray::{Array2, ArrayRef2, s};
 
 use super::{Evaluation, PolicyImprover};
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense;
 use crate::linalg::check;
+use crate::linalg::dense;
 use crate::linalg::symmetric::map_spectrum;
 
 /// G_uu⁻¹ G_ux, for a form whose first `n` variables are states.

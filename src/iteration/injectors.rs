@@ -7,8 +7,8 @@ use ndarray::{Array2, ArrayRef2};
 use super::{ErrorInjector, Evaluation};
 use crate::data::random::{Normals, Stream};
 use crate::error::Result;
-use crate::linalg::backend::dense;
 use crate::linalg::check;
+use crate::linalg::dense;
 use crate::linalg::symmetric::{spectral_norm, symmetrized};
 
 /// Keeps an error that is scaled to its bound from passing it by rounding.

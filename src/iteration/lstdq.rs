@@ -7,8 +7,8 @@ use super::{Evaluation, PolicyEvaluator};
 use crate::data::Moments;
 use crate::data::regression::Regression;
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense;
 use crate::linalg::check;
+use crate::linalg::dense;
 use crate::linalg::vectorize::{pack, triangle, unpack};
 use crate::model::{Cost, along};
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use ndarray::Array2;
 
-use crate::linalg::backend::dense::{self, norm};
+use crate::linalg::dense::{self, norm};
 
 /// Past steps that an extrapolation combines.
 const MEMORY: usize = 10;
@@ -50,7 +50,7 @@ impl Anderson {
             let jump = leap - value;
             (&jump * &step).sum() > 0.0
                 && norm(&jump) >= norm(&step) / 2.0
-                && dense::cholesky(leap, 0.0).is_ok()
+                && dense::cholesky(leap, 0.0).is_some()
         });
         self.extrapolated = leap.is_some();
         leap.unwrap_or(plain)

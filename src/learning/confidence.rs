@@ -105,10 +105,9 @@ impl Jackknife {
                 .map(|part| data.part(part))
                 .collect();
             let (refitted, model) = fit(&Transitions::from_episodes(&kept)?).map_err(|cause| {
-                Error::invalid(
-                    "data",
-                    format!("the gain hangs on rows {start} to {}, since without them {cause}", end - 1),
-                )
+                let reason =
+                    format!("the gain hangs on rows {start} to {}, since without them {cause}", end - 1);
+                Error::Invalid { argument: "data", reason, cause: Some(Box::new(cause)) }
             })?;
             gains.push(refitted);
             loops.push(model.system().closed_loop(&gain)?);

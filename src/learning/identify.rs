@@ -5,8 +5,8 @@ use ndarray::{Array1, Array2, Axis, concatenate, s};
 use crate::data::Transitions;
 use crate::data::excitation::{check_columns, check_rows};
 use crate::error::Result;
-use crate::linalg::backend::dense::{self, norm};
 use crate::linalg::check;
+use crate::linalg::dense::{self, norm};
 use crate::model::LinearSystem;
 
 /// The model x⁺ = Ax + Bu + offset + Cw that fits a log best, with the quality of the fit.

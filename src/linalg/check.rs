@@ -6,11 +6,12 @@ use super::backend::dense::{self, largest};
 use super::symmetric::symmetrized;
 use crate::error::{Error, Result};
 
-/// The most states, and the most inputs, that a solver or a model accepts.
-pub const MAX_DIMENSION: usize = 4096;
+/// The most states, and the most inputs, that a solver or a model accepts: 4,096, or 1,024 on a 32-bit platform.
+pub const MAX_DIMENSION: usize = if usize::BITS < 64 { 1024 } else { 4096 };
 
-/// The most entries of any one result, such as a Kronecker product or a log: 2 GiB of `f64`.
-pub const MAX_ENTRIES: usize = 1 << 28;
+/// The most entries of any one result, such as a Kronecker product or a log: 2 GiB of `f64`, or 256 MiB on a 32-bit
+/// platform.
+pub const MAX_ENTRIES: usize = if usize::BITS < 64 { 1 << 25 } else { 1 << 28 };
 
 /// The asymmetry or negativity, relative to the diagonal, that counts as accumulated rounding.
 const ROUNDING: f64 = 1e-10;
@@ -118,7 +119,7 @@ pub(crate) fn semidefinite(
     let shifted = Array2::from_shape_fn(weight.dim(), |(i, j)| {
         weight[(i, j)] / scales[i] / scales[j] + f64::from(i == j)
     });
-    dense::cholesky(&shifted, 0.0).map(|_| weight).map_err(|_| Error::NotSemidefinite { argument })
+    dense::cholesky(&shifted, 0.0).map(|_| weight).ok_or(Error::NotSemidefinite { argument })
 }
 
 /// A number for which `holds` is true. NaN and infinity never pass.

@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayRef2};
 
-use super::backend::{Matrix, Twofold};
+use super::backend::{DoubleDouble, Matrix};
 use super::check;
 use super::scaling::{balance, similar};
 use crate::error::{Error, Result};
@@ -39,7 +39,7 @@ pub fn expm(a: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     step.scale(0.5_f64.powi(squarings));
 
     // Horner's rule on DEGREE! · eᴬ, whose coefficients are exact integers.
-    let (mut sum, mut coefficient) = (Twofold::from(Matrix::identity(size)), 1.0);
+    let (mut sum, mut coefficient) = (DoubleDouble::from(Matrix::identity(size)), 1.0);
     for k in (1..=DEGREE).rev() {
         coefficient *= f64::from(k);
         let mut constant = Matrix::zeros(size, size);

@@ -11,7 +11,7 @@
 //! Every function takes arrays and views in any memory layout. The
 //! [solver guide](crate::guide::solvers) gives the algorithms and their accuracy.
 
-pub(crate) mod backend;
+mod backend;
 pub(crate) mod bisect;
 pub(crate) mod check;
 mod exponential;
@@ -38,4 +38,7 @@ pub use riccati::{RiccatiSolution, RiccatiSolver, solve_dare, solve_dare_cross, 
 pub use spectrum::spectral_radius;
 pub use vectorize::{quadratic_features, smat, svec, unvec, vec};
 
+// All that the rest of the crate sees of the back end: factorisations of ndarray matrices, the kernels over the rows
+// of a log, and a matrix whose small products are quick.
+pub(crate) use backend::{Matrix, dense, rows};
 pub(crate) use spectrum::sorted_eigenvalues;

@@ -37,15 +37,15 @@ pub(crate) fn spectral_norm(matrix: &ArrayRef2<f64>) -> Result<f64> {
 
 /// A positive definite matrix M = L Lᵀ, against which other matrices are measured.
 #[derive(Clone, Debug)]
-pub(crate) struct Metric {
+pub(crate) struct CholeskyFactor {
     pub(crate) lower: Array2<f64>,
 }
 
-impl Metric {
+impl CholeskyFactor {
     /// `None` unless the matrix is positive definite beyond rounding.
     pub(crate) fn new(matrix: &ArrayRef2<f64>) -> Option<Self> {
         let tolerance = 8.0 * matrix.nrows() as f64 * f64::EPSILON;
-        dense::cholesky(matrix, tolerance).ok().map(|lower| Self { lower })
+        dense::cholesky(matrix, tolerance).map(|lower| Self { lower })
     }
 
     /// L⁻¹ · matrix · L⁻ᵀ, which has the eigenvalues of M⁻¹ · matrix.

@@ -3,8 +3,8 @@
 use ndarray::{Array2, ArrayRef2, s};
 
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense::largest;
 use crate::linalg::check;
+use crate::linalg::dense::largest;
 
 /// The cost Σ γᵏ (xᵀQx + uᵀRu + 2xᵀNu), with an optional cross weight N and discount γ.
 ///

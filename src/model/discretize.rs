@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, ArrayRef2, s};
 
 use super::{Cost, LinearSystem};
 use crate::error::Result;
-use crate::linalg::backend::dense::{largest, norm, power_of_two};
+use crate::linalg::dense::{largest, norm, power_of_two};
 use crate::linalg::symmetric::{congruence, square_root, symmetrized};
 use crate::linalg::{check, expm};
 

@@ -13,13 +13,13 @@ use crate::error::{Error, Result};
 use crate::linalg::check;
 
 /// A matrix as a list of rows.
-type Rows = Vec<Vec<f64>>;
+type StoredMatrix = Vec<Vec<f64>>;
 
-fn to_rows(matrix: &ArrayRef2<f64>) -> Rows {
+fn to_rows(matrix: &ArrayRef2<f64>) -> StoredMatrix {
     matrix.rows().into_iter().map(|row| row.to_vec()).collect()
 }
 
-fn from_rows(argument: &'static str, rows: &Rows) -> Result<Array2<f64>> {
+fn from_rows(argument: &'static str, rows: &StoredMatrix) -> Result<Array2<f64>> {
     let shape = (check::dimension(argument, rows.len())?, check::dimension(argument, rows[0].len())?);
     if rows.iter().any(|row| row.len() != shape.1) {
         return Err(Error::invalid(argument, "its rows differ in length"));
@@ -28,7 +28,7 @@ fn from_rows(argument: &'static str, rows: &Rows) -> Result<Array2<f64>> {
     check::finite(argument, &matrix).map(|()| matrix)
 }
 
-fn shaped(argument: &'static str, rows: &Rows, shape: (usize, usize)) -> Result<Array2<f64>> {
+fn shaped(argument: &'static str, rows: &StoredMatrix, shape: (usize, usize)) -> Result<Array2<f64>> {
     let matrix = from_rows(argument, rows)?;
     check::shape(argument, matrix.dim(), shape).map(|()| matrix)
 }

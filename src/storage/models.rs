@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Rows, from_rows, store_as, to_rows};
+use super::{StoredMatrix, from_rows, store_as, to_rows};
 use crate::error::Result;
 use crate::model::{Cost, LinearSystem};
 
@@ -10,9 +10,9 @@ use crate::model::{Cost, LinearSystem};
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "LinearSystem", deny_unknown_fields)]
 struct SystemRecord {
-    a: Rows,
-    b: Rows,
-    noise: Option<Rows>,
+    a: StoredMatrix,
+    b: StoredMatrix,
+    noise: Option<StoredMatrix>,
 }
 
 impl SystemRecord {
@@ -31,9 +31,9 @@ store_as!(LinearSystem, SystemRecord);
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "Cost", deny_unknown_fields)]
 struct CostRecord {
-    q: Rows,
-    r: Rows,
-    cross: Option<Rows>,
+    q: StoredMatrix,
+    r: StoredMatrix,
+    cross: Option<StoredMatrix>,
     discount: Option<f64>,
 }
 

@@ -3,13 +3,13 @@
 use ndarray::{Array1, Array2, aview1, s};
 use serde::{Deserialize, Serialize};
 
-use super::{Rows, Version, from_rows, store_as, to_rows};
+use super::{StoredMatrix, Version, from_rows, store_as, to_rows};
 use crate::data::Moments;
 use crate::data::moments::frame::{Frame, invert_lower};
 use crate::data::moments::sums::{Layout, Sums};
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense::largest;
 use crate::linalg::check;
+use crate::linalg::dense::largest;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "Moments")]
@@ -21,15 +21,15 @@ struct MomentsRecord {
     summed_rows: u64,
     frame: FrameRecord,
     next_frame: FrameRecord,
-    sums: Rows,
-    pending: Rows,
+    sums: StoredMatrix,
+    pending: StoredMatrix,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "Frame")]
 struct FrameRecord {
     centre: Vec<f64>,
-    whiten: Rows,
+    whiten: StoredMatrix,
 }
 
 impl FrameRecord {
@@ -96,7 +96,7 @@ impl MomentsRecord {
 }
 
 /// The lengths are checked first, so that a short file cannot ask for a large table.
-fn table(rows: &Rows, layout: Layout) -> Result<Array2<f64>> {
+fn table(rows: &StoredMatrix, layout: Layout) -> Result<Array2<f64>> {
     if !rows.iter().map(Vec::len).eq(layout.starts().map(|start| layout.columns() - start)) {
         return Err(Error::invalid("sums", "their lengths do not fit the numbers of states and inputs"));
     }

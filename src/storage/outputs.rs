@@ -3,7 +3,7 @@
 use ndarray::aview1;
 use serde::{Deserialize, Serialize};
 
-use super::{Rows, Version, from_rows, shaped, store_as, to_rows};
+use super::{StoredMatrix, Version, from_rows, shaped, store_as, to_rows};
 use crate::design::OutputFeedback;
 use crate::design::feedback::Terms;
 use crate::error::Result;
@@ -14,10 +14,10 @@ use crate::model::{LinearSystem, OutputModel};
 struct ModelRecord {
     version: Version<1>,
     system: LinearSystem,
-    output: Rows,
-    feedthrough: Rows,
-    shared_noise: Option<Rows>,
-    sensor_covariance: Option<Rows>,
+    output: StoredMatrix,
+    feedthrough: StoredMatrix,
+    shared_noise: Option<StoredMatrix>,
+    sensor_covariance: Option<StoredMatrix>,
     output_point: Vec<f64>,
     input_point: Vec<f64>,
 }
@@ -56,13 +56,13 @@ store_as!(OutputModel, ModelRecord);
 #[serde(rename = "OutputFeedback", deny_unknown_fields)]
 struct LawRecord {
     version: Version<1>,
-    a: Rows,
-    b: Rows,
-    c: Rows,
-    d: Rows,
-    b_r: Rows,
-    d_r: Rows,
-    windup: Rows,
+    a: StoredMatrix,
+    b: StoredMatrix,
+    c: StoredMatrix,
+    d: StoredMatrix,
+    b_r: StoredMatrix,
+    d_r: StoredMatrix,
+    windup: StoredMatrix,
     output_point: Vec<f64>,
     input_point: Vec<f64>,
     set_point: Vec<f64>,

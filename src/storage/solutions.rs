@@ -3,14 +3,14 @@
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
-use super::{Rows, from_rows, shaped, store_as, to_rows};
+use super::{StoredMatrix, from_rows, shaped, store_as, to_rows};
 use crate::design::{KalmanSolution, LqrSolution};
 use crate::error::Result;
 use crate::learning::LearnedGain;
 use crate::linalg::symmetric::symmetrized;
 use crate::linalg::{LyapunovSolution, Method, Report, RiccatiSolution, check};
 
-fn symmetric(argument: &'static str, rows: &Rows) -> Result<Array2<f64>> {
+fn symmetric(argument: &'static str, rows: &StoredMatrix) -> Result<Array2<f64>> {
     let matrix = from_rows(argument, rows)?;
     check::symmetric(argument, &matrix, matrix.nrows()).map(|()| symmetrized(&matrix))
 }
@@ -49,7 +49,7 @@ store_as!(Report, ReportRecord);
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "LyapunovSolution")]
 struct LyapunovRecord {
-    value: Rows,
+    value: StoredMatrix,
     report: Report,
 }
 
@@ -68,8 +68,8 @@ store_as!(LyapunovSolution, LyapunovRecord);
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "RiccatiSolution")]
 struct RiccatiRecord {
-    value: Rows,
-    gain: Rows,
+    value: StoredMatrix,
+    gain: StoredMatrix,
     report: Report,
 }
 
@@ -91,7 +91,7 @@ store_as!(RiccatiSolution, RiccatiRecord);
 #[serde(rename = "LqrSolution")]
 struct LqrRecord {
     riccati: RiccatiSolution,
-    closed_loop: Rows,
+    closed_loop: StoredMatrix,
 }
 
 impl LqrRecord {
@@ -112,9 +112,9 @@ store_as!(LqrSolution, LqrRecord);
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "KalmanSolution")]
 struct KalmanRecord {
-    predictor_gain: Rows,
-    filter_gain: Rows,
-    covariance: Rows,
+    predictor_gain: StoredMatrix,
+    filter_gain: StoredMatrix,
+    covariance: StoredMatrix,
     report: Report,
 }
 
@@ -143,8 +143,8 @@ store_as!(KalmanSolution, KalmanRecord);
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "LearnedGain")]
 struct LearnedRecord {
-    gain: Rows,
-    value: Rows,
+    gain: StoredMatrix,
+    value: StoredMatrix,
     sweeps: usize,
     state_mean: Vec<f64>,
     input_mean: Vec<f64>,

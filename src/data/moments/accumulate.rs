@@ -5,7 +5,7 @@ use ndarray::{Array2, ArrayView2, Axis, Slice, concatenate};
 use super::frame::Spread;
 use super::sums::{Layout, Sums};
 use crate::data::Transitions;
-use crate::linalg::backend::{Rows, Staircase};
+use crate::linalg::rows::{FourthMoments, SignalBlock};
 use crate::linalg::vectorize::{pairs, position};
 
 /// Rows in a block: enough to amortise a pass over the table, few enough to stay in cache.
@@ -65,9 +65,9 @@ impl<'a> Batch<'a> {
 /// Scratch space for one block.
 struct Block {
     /// z, then y, then the measured cost.
-    signals: Rows,
-    scratch: Rows,
-    staircase: Staircase,
+    signals: SignalBlock,
+    scratch: SignalBlock,
+    staircase: FourthMoments,
 }
 
 impl Block {
@@ -76,12 +76,12 @@ impl Block {
         let next_pairs =
             pairs(layout.states + 1).take(layout.next_products()).map(|(i, j)| (next + i, next + j));
         let cost_times_one = layout.costs.then_some((cost, cost - 1));
-        let staircase = Staircase {
+        let staircase = FourthMoments {
             pairs: pairs(layout.size()).chain(next_pairs).chain(cost_times_one).collect(),
             order: layout.row_pairs().map(|(i, j)| position(layout.size(), i, j)).collect(),
             starts: layout.starts().collect(),
         };
-        Self { signals: Rows::new(cost + 1, capacity), scratch: Rows::default(), staircase }
+        Self { signals: SignalBlock::new(cost + 1, capacity), scratch: SignalBlock::default(), staircase }
     }
 
     /// Loads the signals, z and y in their frames. Returns their largest sum of squares.

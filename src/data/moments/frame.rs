@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 
-use crate::linalg::backend::dense;
+use crate::linalg::dense;
 use crate::linalg::symmetric::congruence;
 
 /// The spread given to a column that has none. Its square is still a normal number.
@@ -51,7 +51,7 @@ pub(crate) fn ridged_factor(covariance: &ArrayRef2<f64>, mut ridge: f64) -> Arra
                     if i == j { 1.0 + ridge } else { correlation((i, j)) }
                 },
             );
-        if let Ok(found) = dense::cholesky(&ridged, 0.0) {
+        if let Some(found) = dense::cholesky(&ridged, 0.0) {
             factor = found;
             break;
         }

@@ -6,9 +6,9 @@ use super::law::{OutputFeedback, Terms};
 use crate::design::estimator::predictor_gain;
 use crate::design::{LqrSolution, dlqr};
 use crate::error::{Error, Result};
-use crate::linalg::backend::dense;
 use crate::linalg::check;
-use crate::linalg::symmetric::{Metric, congruence, map_spectrum, symmetrized};
+use crate::linalg::dense;
+use crate::linalg::symmetric::{CholeskyFactor, congruence, map_spectrum, symmetrized};
 use crate::model::{Cost, LinearSystem, OutputModel};
 
 /// A direction of set points counts as out of reach if less than this share of the cost of holding it
@@ -136,14 +136,15 @@ struct Regulator {
     cost: Cost,
     best: LqrSolution,
     /// R + BᵀPB.
-    curvature: Metric,
+    curvature: CholeskyFactor,
 }
 
 impl Regulator {
     fn new(system: LinearSystem, cost: Cost) -> Result<Self> {
         let best = dlqr(&system, &cost)?;
-        let curvature = Metric::new(&(congruence(best.value(), system.b()) * cost.discount() + cost.r()))
-            .ok_or(Error::IllConditioned { problem: "R + BᵀPB" })?;
+        let curvature =
+            CholeskyFactor::new(&(congruence(best.value(), system.b()) * cost.discount() + cost.r()))
+                .ok_or(Error::IllConditioned { problem: "R + BᵀPB" })?;
         Ok(Self { system, cost, best, curvature })
     }
 

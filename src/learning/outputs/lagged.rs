@@ -5,7 +5,7 @@ use ndarray::{Array1, Array2, ArrayRef2, Axis, aview1, s};
 use super::NOISE_FLOOR;
 use super::signals::Signals;
 use crate::data::moments::frame::ridged_factor;
-use crate::linalg::backend::dense;
+use crate::linalg::dense;
 
 /// Sums of products over every window [zₜ; zₜ₋₁; …; zₜ₋ₚ] that lies within an episode.
 ///

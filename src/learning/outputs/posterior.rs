@@ -7,7 +7,7 @@ use ndarray::{Array2, Axis, s};
 
 use super::autoregression::Autoregression;
 use crate::design::feedback::OpenLoop;
-use crate::linalg::backend::dense;
+use crate::linalg::dense;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Posterior {

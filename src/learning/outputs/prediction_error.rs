@@ -11,7 +11,7 @@ use super::lagged::floored_factor;
 use super::predictor::{Predictor, Sample};
 use super::signals::Signals;
 use crate::data::excitation::solve_factored;
-use crate::linalg::backend::{Matrix, dense};
+use crate::linalg::{Matrix, dense};
 
 const MAX_ITERATIONS: usize = 60;
 /// A step that raises twice the log likelihood by less than this moves the model by a fraction of its
@@ -73,7 +73,7 @@ fn solve_damped(normal: &Array2<f64>, damping: f64) -> Option<Array1<f64>> {
     // A direction that the data do not see at all gets the damping of a faint one.
     let faint = f64::EPSILON * dense::largest(damped.diag());
     damped.diag_mut().mapv_inplace(|x| x + damping * x.max(faint));
-    let factor = dense::cholesky(&damped, 0.0).ok()?;
+    let factor = dense::cholesky(&damped, 0.0)?;
     Some(solve_factored(&factor, normal.slice(s![..size, size..]).to_owned()).remove_axis(Axis(1)))
 }
 

@@ -7,8 +7,9 @@ use ndarray::{Array1, Array2, Axis, concatenate, s};
 use super::lagged::{Regression, floored_factor, log_det};
 use super::signals::{Signals, Units};
 use crate::error::{Error, Result};
-use crate::linalg::backend::{Columns, Matrix, Vector, dense};
+use crate::linalg::rows::{Columns, Vector};
 use crate::linalg::squaring::decays;
+use crate::linalg::{Matrix, dense};
 use crate::linalg::{check, solve_dare_with_report};
 use crate::model::{LinearSystem, OutputModel};
 

@@ -5,7 +5,7 @@ use ndarray::{Array1, Array2, ArrayRef1, Axis, concatenate, s};
 use crate::data::Recording;
 use crate::data::excitation::check_columns;
 use crate::error::{Deficiency, Error, Result, Signal};
-use crate::linalg::backend::dense::{self, norm};
+use crate::linalg::dense::{self, norm};
 
 /// Rows that one QR factorisation takes.
 const BLOCK: usize = 512;

@@ -7,7 +7,7 @@ use super::autoregression::Autoregression;
 use super::lagged::Regression;
 use super::predictor::Predictor;
 use crate::error::Result;
-use crate::linalg::backend::dense;
+use crate::linalg::dense;
 use crate::linalg::symmetric::congruence;
 
 /// A direction of the past is no state if its variance is below this share of the first one's. The eigenvalues

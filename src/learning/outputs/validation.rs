@@ -10,7 +10,7 @@ use super::predictor::Predictor;
 use super::signals::{Signals, rows_with_past};
 use crate::data::Recording;
 use crate::error::{Deficiency, Error, Result, Signal};
-use crate::linalg::backend::dense::largest;
+use crate::linalg::dense::largest;
 use crate::linalg::{check, spectral_radius};
 
 /// The lags over which the errors are tested, where the rows allow.

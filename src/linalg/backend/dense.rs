@@ -1,40 +1,19 @@
-//! Factorisations of ndarray matrices.
+//! Factorisations and norms of ndarray matrices.
 //!
-//! Each wrapper checks that its input is finite, since LAPACK prints or loops otherwise, and hands
-//! over a fresh copy, since ndarray-linalg misreads some layouts.
+//! Each wrapper hands the provider a finite copy in column-major order, since LAPACK prints or loops otherwise.
 
-use cblas_sys::{CBLAS_DIAG, CBLAS_LAYOUT, CBLAS_SIDE, CBLAS_TRANSPOSE, CBLAS_UPLO, cblas_dtrsm};
 use ndarray::{Array1, Array2, ArrayRef2, ShapeBuilder, s};
-use ndarray_linalg::{Eig, EigVals, EighInto, SVDInto, UPLO};
 use num_complex::Complex64;
 
-use super::{Lu, Matrix, int};
+pub(crate) use super::scalars::{largest, norm, power_of_two};
+use super::{Lu, Matrix, provider};
 use crate::error::{Error, Result};
 
-/// The largest magnitude, or NaN if any entry is NaN.
-pub(crate) fn largest<'a>(entries: impl IntoIterator<Item = &'a f64>) -> f64 {
-    entries.into_iter().fold(0.0, |max, x| if x.abs() > max || x.is_nan() { x.abs() } else { max })
-}
+const NO_EIGENVALUES: Error = Error::IllConditioned { problem: "an eigenvalue problem" };
 
-/// The Euclidean or Frobenius norm, safe from overflow and underflow of the squares.
-pub(crate) fn norm<'a>(entries: impl IntoIterator<Item = &'a f64> + Copy) -> f64 {
-    let scale = largest(entries);
-    if scale == 0.0 || !scale.is_finite() {
-        return scale;
-    }
-    scale * entries.into_iter().map(|x| (x / scale).powi(2)).sum::<f64>().sqrt()
-}
-
-/// The power of two nearest to `x`, or 1 for zero. Products of two results stay finite and normal.
-#[inline]
-pub(crate) fn power_of_two(x: f64) -> f64 {
-    const BIAS: u64 = 1023;
-    let exponent = (x.abs() * std::f64::consts::SQRT_2).to_bits() >> 52;
-    if x == 0.0 { 1.0 } else { f64::from_bits(exponent.clamp(BIAS - 511, BIAS + 511) << 52) }
-}
-
-/// A finite column-major copy.
-pub(super) fn fortran(matrix: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+/// A finite column-major copy of a matrix that is not empty.
+fn fortran(matrix: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    assert!(!matrix.is_empty());
     if !largest(matrix).is_finite() {
         return Err(Error::Overflow { quantity: "an intermediate matrix" });
     }
@@ -42,20 +21,36 @@ pub(super) fn fortran(matrix: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     Ok(Array2::from_shape_vec(matrix.dim().f(), entries).expect("one entry for each place"))
 }
 
-pub(super) const NO_EIGENVALUES: Error = Error::IllConditioned { problem: "an eigenvalue problem" };
+/// The same with entries of about one, whose squares are safe in any provider, and the factor taken out.
+fn normalized(matrix: &ArrayRef2<f64>) -> Result<(Array2<f64>, f64)> {
+    let (copy, scale) = (fortran(matrix)?, power_of_two(largest(matrix)));
+    Ok((copy / scale, scale))
+}
 
 /// The ascending eigenvalues of a symmetric matrix, and its eigenvectors as columns.
 pub(crate) fn eigh(matrix: &ArrayRef2<f64>) -> Result<(Array1<f64>, Array2<f64>)> {
-    fortran(matrix)?.eigh_into(UPLO::Lower).map_err(|_| NO_EIGENVALUES)
+    let (matrix, scale) = normalized(matrix)?;
+    provider::eigh(matrix).map(|(values, vectors)| (values * scale, vectors)).ok_or(NO_EIGENVALUES)
 }
 
+/// The matrix should be balanced.
 pub(crate) fn eigenvalues(matrix: &ArrayRef2<f64>) -> Result<Array1<Complex64>> {
-    fortran(matrix)?.eigvals().map_err(|_| NO_EIGENVALUES)
+    let (matrix, scale) = normalized(matrix)?;
+    provider::eig(matrix, false).map(|(values, _)| values * scale).ok_or(NO_EIGENVALUES)
 }
 
-/// The eigenvalues, and right eigenvectors of unit length as columns.
+/// The eigenvalues of a balanced matrix, and right eigenvectors of unit length as columns.
 pub(crate) fn eig(matrix: &ArrayRef2<f64>) -> Result<(Array1<Complex64>, Array2<Complex64>)> {
-    fortran(matrix)?.eig().map_err(|_| NO_EIGENVALUES)
+    let (matrix, scale) = normalized(matrix)?;
+    provider::eig(matrix, true).map(|(values, vectors)| (values * scale, vectors)).ok_or(NO_EIGENVALUES)
+}
+
+/// The triangular T and unitary U of matrix = U T Uᴴ.
+pub(crate) fn complex_schur(matrix: &ArrayRef2<f64>) -> Result<(Array2<Complex64>, Array2<Complex64>)> {
+    let (matrix, scale) = normalized(matrix)?;
+    provider::schur(matrix.mapv(Complex64::from))
+        .map(|(triangle, basis)| (triangle * scale, basis))
+        .ok_or(NO_EIGENVALUES)
 }
 
 /// The smallest singular value σ of left − z · right, which has no more rows than columns, with
@@ -68,59 +63,28 @@ pub(crate) fn smallest_singular(
     let mut matrix = fortran(left)?.mapv(Complex64::from);
     matrix.zip_mut_with(right, |entry, &x| *entry -= z * x);
     matrix.iter().all(|entry| entry.is_finite()).then_some(()).ok_or(NO_EIGENVALUES)?;
-    let last = matrix.nrows() - 1;
-    match matrix.svd_into(true, true) {
-        Ok((Some(u), values, Some(v))) => {
-            Ok((values[last], u.column(last).to_owned(), v.row(last).mapv(|x| x.conj())))
-        }
-        _ => Err(NO_EIGENVALUES),
-    }
+    let (last, (u, values, v)) = (matrix.nrows() - 1, provider::svd(matrix).ok_or(NO_EIGENVALUES)?);
+    Ok((values[last], u.column(last).to_owned(), v.column(last).to_owned()))
 }
 
-/// The lower Cholesky factor, or the index of the first pivot whose square is at most `tolerance`
-/// times its diagonal entry.
-pub(crate) fn cholesky(matrix: &ArrayRef2<f64>, tolerance: f64) -> Result<Array2<f64>, usize> {
-    let size = matrix.nrows();
-    assert_eq!(size, matrix.ncols());
-    let mut factor = fortran(matrix).map_err(|_| 0_usize)?;
-    let mut info = 0;
-    // SAFETY: `factor` is a contiguous column-major square matrix of this size.
-    unsafe { lapack_sys::dpotrf_(c"L".as_ptr(), &int(size), factor.as_mut_ptr(), &int(size), &mut info) };
-    let done = if info > 0 { info as usize - 1 } else { size };
-    let sound = (0..done).take_while(|&k| factor[(k, k)].powi(2) > tolerance * matrix[(k, k)]).count();
-    if sound < size {
-        return Err(sound);
-    }
-    (1..size).for_each(|j| factor.slice_mut(s![..j, j]).fill(0.0));
-    Ok(factor)
+/// The lower Cholesky factor, unless the square of a pivot is at most `tolerance` times its diagonal entry.
+pub(crate) fn cholesky(matrix: &ArrayRef2<f64>, tolerance: f64) -> Option<Array2<f64>> {
+    let mut factor = provider::cholesky(fortran(matrix).ok()?)?;
+    (1..matrix.nrows()).for_each(|j| factor.slice_mut(s![..j, j]).fill(0.0));
+    factor
+        .diag()
+        .iter()
+        .zip(matrix.diag())
+        .all(|(pivot, entry)| pivot * pivot > tolerance * entry)
+        .then_some(factor)
 }
 
 /// L⁻¹ · right, or L⁻ᵀ · right if `transposed`, for a lower triangular L.
 pub(crate) fn solve_lower(lower: &ArrayRef2<f64>, transposed: bool, right: Array2<f64>) -> Array2<f64> {
-    let (rows, columns) = right.dim();
-    assert!(lower.dim() == (rows, rows) && rows > 0 && columns > 0);
+    assert!(lower.dim() == (right.nrows(), right.nrows()) && !right.is_empty());
     let mut right = if right.is_standard_layout() { right } else { right.as_standard_layout().into_owned() };
     // The transpose of a column-major L is a row-major upper triangle.
-    let upper = lower.t();
-    let upper = upper.as_standard_layout();
-    let operation = if transposed { CBLAS_TRANSPOSE::CblasNoTrans } else { CBLAS_TRANSPOSE::CblasTrans };
-    // SAFETY: both arrays are contiguous and row-major, with the sizes asserted above.
-    unsafe {
-        cblas_dtrsm(
-            CBLAS_LAYOUT::CblasRowMajor,
-            CBLAS_SIDE::CblasLeft,
-            CBLAS_UPLO::CblasUpper,
-            operation,
-            CBLAS_DIAG::CblasNonUnit,
-            int(rows),
-            int(columns),
-            1.0,
-            upper.as_ptr(),
-            int(rows),
-            right.as_mut_ptr(),
-            int(columns),
-        );
-    }
+    provider::solve_upper(&lower.t().as_standard_layout(), !transposed, &mut right);
     right
 }
 
@@ -150,23 +114,7 @@ pub(crate) fn solve(matrix: &ArrayRef2<f64>, right: &ArrayRef2<f64>) -> Option<A
 
 /// The square triangle R of a QR factorisation, for at least as many rows as columns.
 pub(crate) fn qr_triangle(matrix: &ArrayRef2<f64>) -> Result<Array2<f64>> {
-    let (rows, columns) = matrix.dim();
-    assert!(rows >= columns && columns > 0);
-    let mut factors = fortran(matrix)?;
-    let (mut reflectors, mut work, mut info) = (vec![0.0; columns], vec![0.0; 64 * columns], 0);
-    // SAFETY: `factors` is contiguous and column-major, there is a reflector for each column, and
-    // the workspace has the length passed, which is above the least that LAPACK asks for.
-    unsafe {
-        lapack_sys::dgeqrf_(
-            &int(rows),
-            &int(columns),
-            factors.as_mut_ptr(),
-            &int(rows),
-            reflectors.as_mut_ptr(),
-            work.as_mut_ptr(),
-            &int(work.len()),
-            &mut info,
-        );
-    }
+    assert!(matrix.nrows() >= matrix.ncols());
+    let (factors, columns) = (provider::qr(fortran(matrix)?), matrix.ncols());
     Ok(Array2::from_shape_fn((columns, columns), |(i, j)| if i <= j { factors[(i, j)] } else { 0.0 }))
 }

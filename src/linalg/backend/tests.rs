@@ -3,20 +3,19 @@
 use approx::assert_abs_diff_eq;
 use ndarray::{Array1, Array2, s};
 
-use super::cholesky::Factor;
-use super::exact_product::ExactProduct;
-use super::lanes::{Lanes, Portable, Quad, dispatch, portable};
-use super::product::{BLAS_FROM, Left, PACK_FROM, Product, Update};
-use super::registers::{Registers, WideKernel, dispatch_wide};
-use super::staircase::{self, AcrossFeatures, AlongSamples};
-use super::storage::InOneTile;
-use super::strips::{Direct, Packed};
-use super::thin_root::Pivoted;
-use super::transpose::{Mirror, Symmetrize, Transpose};
-use super::{
-    Cholesky, Columns, Job, Lu, Matrix, MatrixIn, Pooled, Rows, Staircase, Storage, Twofold, Vector,
-    in_best_storage, lu,
-};
+use super::double_double::exact_product::ExactProduct;
+use super::factor::cholesky::Factor;
+use super::factor::pivoted_cholesky::Pivoted;
+use super::matrix::storage::InOneTile;
+use super::matrix::transpose::{Mirror, Symmetrize, Transpose};
+use super::product::operands::{Left, Product, Update};
+use super::product::strips::{Direct, Packed};
+use super::product::{BLAS_FROM, PACK_FROM};
+use super::rows::fourth_moments::{self, AcrossFeatures, AlongSamples};
+use super::rows::{Columns, FourthMoments, SignalBlock, Vector};
+use super::simd::lanes::{Lanes, Portable, Quad, dispatch, portable};
+use super::simd::registers::{Registers, WideKernel, dispatch_wide};
+use super::{Cholesky, DoubleDouble, Job, Lu, Matrix, MatrixIn, Pooled, Storage, in_best_storage};
 
 /// Small integers, so that every order of summation gives exactly the same result.
 fn integers(rows: usize, columns: usize, seed: usize) -> Array2<f64> {
@@ -45,7 +44,7 @@ fn assert_same(found: &Matrix, expected: &Array2<f64>) {
 }
 
 /// Against integer arithmetic.
-fn assert_exact_product<S: Storage>(found: &Twofold<S>, a: &Array2<f64>, b: &Array2<f64>) {
+fn assert_exact_product<S: Storage>(found: &DoubleDouble<S>, a: &Array2<f64>, b: &Array2<f64>) {
     for (i, j) in ndarray::indices((a.nrows(), b.ncols())) {
         let exact: i128 = (0..a.ncols()).map(|k| a[(i, k)] as i128 * b[(k, j)] as i128).sum();
         assert_eq!(found.high[(i, j)] as i128 + found.low[(i, j)] as i128, exact);
@@ -172,15 +171,15 @@ fn exact_products_match_integer_arithmetic() {
         let (a, b) = (large(7).slice_move(s![..rows, ..depth]), large(9).slice_move(s![..depth, ..columns]));
         let (left, right) = (Matrix::from_array(&a), Matrix::from_array(&b));
         let kernel = || ExactProduct { left: (&left).into(), right: &right, upper: false };
-        for found in [dispatch(kernel()), portable(kernel())] {
-            assert_exact_product(&found, &a, &b);
+        for [high, low] in [dispatch(kernel()), portable(kernel())] {
+            assert_exact_product(&DoubleDouble { high, low }, &a, &b);
         }
     }
 }
 
 #[test]
 fn lu_recovers_a_known_solution() {
-    for size in [1, 2, 4, 5, 9, 31, lu::LAPACK_FROM - 1, lu::LAPACK_FROM, 150] {
+    for size in [1, 2, 4, 5, 9, 31, 47, 48, 49, 65, 150] {
         let (a, x) = (needs_pivoting(size), integers(size, 7, 9));
         let found = Lu::new(Matrix::from_array(&a))
             .expect("regular")
@@ -192,7 +191,7 @@ fn lu_recovers_a_known_solution() {
 
 #[test]
 fn every_staircase_path_sums_the_same_products() {
-    let (pack_from, blas_from) = (staircase::PACK_FROM, staircase::BLAS_FROM);
+    let (pack_from, blas_from) = (fourth_moments::PACK_FROM, fourth_moments::BLAS_FROM);
     for (left, count, samples) in [
         (1, 2, 1),
         (6, 8, 17),
@@ -202,7 +201,7 @@ fn every_staircase_path_sums_the_same_products() {
         (blas_from, 1100, 5),
     ] {
         let table = integers(samples, 19, 10);
-        let mut signals = Rows::new(19, 512);
+        let mut signals = SignalBlock::new(19, 512);
         signals.start(samples);
         signals.load(0, &table, &Array1::zeros(19));
         let pairs: Vec<_> = (0..count).map(|b| (b % 19, b % 17)).collect();
@@ -211,14 +210,14 @@ fn every_staircase_path_sums_the_same_products() {
         let expected = plain_product(&plain.t().to_owned(), &plain);
         let (order, starts) = (0..left).map(|a| (left - 1 - a, a * 2 / 3)).unzip();
         let (staircase, signals, mut features) =
-            (&Staircase { pairs, order, starts }, &signals, Rows::default());
+            (&FourthMoments { pairs, order, starts }, &signals, SignalBlock::default());
         features.fill_products(signals, &staircase.pairs);
         let features = &features;
         type Path<'a> = &'a dyn Fn(&mut Array2<f64>);
         let paths: [Path<'_>; 10] = [
             &|sums| AlongSamples { staircase, features, sums }.run_wide(Pairs),
             &|sums| AcrossFeatures { staircase, signals, sums }.run_wide(Pairs),
-            &|sums| staircase.accumulate(signals, &mut Rows::default(), sums),
+            &|sums| staircase.accumulate(signals, &mut SignalBlock::default(), sums),
             &|sums| staircase.blas(features, sums),
             &|sums| dispatch(AlongSamples { staircase, features, sums }),
             &|sums| dispatch_wide(AlongSamples { staircase, features, sums }),
@@ -295,7 +294,7 @@ fn a_thin_root_finds_a_planted_rank_and_sheds_its_small_rows() {
         let matrix = &Matrix::from_array(&square);
         let lost = |root: &Matrix| (&square - &root.t().times(root).to_array()).diag().abs().sum();
         let kernel = Pivoted { matrix, most: size, allowance: 1e-14 };
-        for found in [matrix.thin_root(size, 1e-14), portable(kernel)] {
+        for found in [matrix.pivoted_cholesky(size, 1e-14), portable(kernel)] {
             let found = found.expect("low rank");
             assert_eq!(found.rows(), rank.next_multiple_of(4).min(size));
             assert_abs_diff_eq!(found.t().times(&found).to_array(), square, epsilon = 1e-14);
@@ -303,7 +302,7 @@ fn a_thin_root_finds_a_planted_rank_and_sheds_its_small_rows() {
             assert!(kept.rows() <= 4 && lost(&kept) <= 1e-2);
             assert!(found.without_small_rows(2.0 * square.diag().sum()).is_none());
         }
-        assert!(rank == 1 || matrix.thin_root(rank - 1, 1e-14).is_none());
+        assert!(rank == 1 || matrix.pivoted_cholesky(rank - 1, 1e-14).is_none());
     }
 }
 
@@ -349,7 +348,7 @@ impl Job for EveryOperation {
 
         // Products of 45-bit integers need 90 bits.
         let (large, other) = (&a * 3_000_000_000_017.0 + 1.0, &x * 3_000_000_000_019.0 - 1.0);
-        assert_exact_product(&Twofold::product(&load(&large), &load(&other)), &large, &other);
+        assert_exact_product(&DoubleDouble::product(&load(&large), &load(&other)), &large, &other);
 
         let square = needs_pivoting(rows);
         let found = Lu::new(load(&square)).expect("regular").solve(load(&plain_product(&square, &a)));

@@ -5,7 +5,7 @@ use ndarray::{Array1, Array2, Axis, s};
 use num_complex::Complex64;
 
 use crate::error::Result;
-use crate::linalg::backend::{Matrix, dense, schur};
+use crate::linalg::backend::{Matrix, dense};
 use crate::linalg::graph;
 use crate::linalg::spectrum::Balanced;
 
@@ -25,7 +25,7 @@ impl BartelsStewart {
         // In block triangular order, so that no rounding passes between the blocks.
         let order = graph::blocks(&a).concat();
         let (mut triangle, vectors) =
-            schur::complex_schur(&matrix.select(Axis(0), &order).select(Axis(1), &order))?;
+            dense::complex_schur(&matrix.select(Axis(0), &order).select(Axis(1), &order))?;
         triangle.diag_mut().mapv_inplace(|z| z + shift);
         let mut basis = vectors.clone();
         order.iter().zip(vectors.rows()).for_each(|(&state, row)| basis.row_mut(state).assign(&row));

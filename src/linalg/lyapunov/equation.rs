@@ -8,7 +8,7 @@ use super::extended::Series;
 use super::refine::{Settling, data_error, exact_residual, is_well_posed, refine, unseen_error};
 use super::smith::{LEVELS, Smith, Tail, correction_tail};
 use crate::error::{Error, Result, Rounded};
-use crate::linalg::backend::{Job, Matrix, MatrixIn, Pooled, Storage, Twofold, in_best_storage};
+use crate::linalg::backend::{DoubleDouble, Job, Matrix, MatrixIn, Pooled, Storage, in_best_storage};
 use crate::linalg::modes::{MARGIN, Pencil, Region, Time, unreachable_mode};
 use crate::linalg::precision::settle;
 use crate::linalg::riccati::acceptance::VALUE_ERROR;
@@ -108,7 +108,7 @@ impl<S: Storage> Equation<S> {
     fn by_smith(&self) -> Option<(MatrixIn<S>, Report)> {
         let mut smith = Smith::new(self.a.clone());
         let (mut p, _) = smith.solve(self.q.clone(), Tail::Predicted(FIRST_TAIL))?;
-        let (a, mut magnification) = (Twofold::from(self.a.clone()), self.scaling.magnification(&p));
+        let (a, mut magnification) = (DoubleDouble::from(self.a.clone()), self.scaling.magnification(&p));
         for step in 1..=4 {
             let residual = exact_residual(&a, &p.clone().into(), &self.q);
             let expected = magnification * ratio(residual.norm(), p.norm()) * smith.amplification().sqrt();
@@ -143,7 +143,7 @@ impl Equation<Pooled> {
 
     #[cold]
     fn solve_hard(&self, only_if_stable: bool) -> Result<(Matrix, Report)> {
-        let (a, mut noisy, mut critical) = (Twofold::from(self.a.clone()), None, None);
+        let (a, mut noisy, mut critical) = (DoubleDouble::from(self.a.clone()), None, None);
         for balance in [true, false] {
             let Ok(schur) = BartelsStewart::new(&self.a, balance) else { continue };
             let (spectral_radius, pair) = (schur.spectral_radius(), schur.critical_pair());
@@ -208,7 +208,7 @@ impl Equation<Pooled> {
         }))
     }
 
-    fn refine_by_schur(&self, schur: &BartelsStewart, a: &Twofold) -> Option<(Matrix, Report)> {
+    fn refine_by_schur(&self, schur: &BartelsStewart, a: &DoubleDouble) -> Option<(Matrix, Report)> {
         let relative = |change: &Matrix, p: &Matrix| self.scaling.relative(change, p, &self.q);
         let allowed =
             |p: &Matrix| Settling::tolerable_noise(relative(&data_error(schur, &self.a, &self.q, p), p));

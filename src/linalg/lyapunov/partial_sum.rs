@@ -85,7 +85,7 @@ impl<S: Storage> PartialSum<S> {
         // The trace over √n is at most the norm. Each step may drop half of what is still allowed.
         let trace: f64 = (0..size).map(|i| self.sum[(i, i)]).sum();
         let mut allowance = share * trace / (size as f64).sqrt() / 2.0;
-        let Some(mut rows) = last.thin_root(size / 2, allowance) else {
+        let Some(mut rows) = last.pivoted_cholesky(size / 2, allowance) else {
             return false;
         };
         // The squares of the rows shrink faster than the allowance, so this ends.

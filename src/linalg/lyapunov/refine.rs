@@ -1,13 +1,17 @@
 //! Iterative refinement with residuals in twice the working precision.
 
 use super::bartels_stewart::BartelsStewart;
-use crate::linalg::backend::{Matrix, MatrixIn, Storage, Twofold};
+use crate::linalg::backend::{DoubleDouble, Matrix, MatrixIn, Storage};
 use crate::linalg::modes::MARGIN;
 use crate::linalg::scaling::ratio;
 
 /// AᵀPA − P + Q, correctly rounded but for the last few bits.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn exact_residual<S: Storage>(a: &Twofold<S>, p: &Twofold<S>, q: &MatrixIn<S>) -> MatrixIn<S> {
+pub(super) fn exact_residual<S: Storage>(
+    a: &DoubleDouble<S>,
+    p: &DoubleDouble<S>,
+    q: &MatrixIn<S>,
+) -> MatrixIn<S> {
     let p_times_a = p.times(a);
     let mut sum = p_times_a.upper_left_times(a.high.t());
     if a.has_low() {
@@ -80,12 +84,12 @@ pub(crate) fn data_error(schur: &BartelsStewart, a: &Matrix, q: &Matrix, p: &Mat
 /// Solves and corrects until `done` accepts a correction and the value that includes it.
 pub(super) fn refine<T>(
     schur: &BartelsStewart,
-    a: &Twofold,
+    a: &DoubleDouble,
     q: &Matrix,
     cap: usize,
     mut done: impl FnMut(&Matrix, &Matrix) -> Option<T>,
 ) -> Option<(Matrix, usize, T)> {
-    let mut p = Twofold::from(schur.solve(q));
+    let mut p = DoubleDouble::from(schur.solve(q));
     for step in 1..=cap {
         let correction = schur.solve(&exact_residual(a, &p, q));
         p.add_matrix(1.0, &correction);
@@ -102,7 +106,7 @@ pub(super) fn refine<T>(
 ///
 /// A singular equation can be consistent for the caller's Q, but not for a generic one, and
 /// refinement contracts only if the Schur form has each 1 − λᵢλⱼ right to a fraction of its size.
-pub(crate) fn is_well_posed(schur: &BartelsStewart, a: &Twofold) -> bool {
+pub(crate) fn is_well_posed(schur: &BartelsStewart, a: &DoubleDouble) -> bool {
     let mut generic = generic_matrix(a.high.rows(), a.high.rows());
     generic.symmetrize();
     let settled = |change: &Matrix, p: &Matrix| (ratio(change.norm(), p.norm()) <= 1e-5).then_some(());

@@ -5,7 +5,7 @@ use ndarray::{Array2, ArrayRef2};
 use super::Arithmetic;
 use super::big_float::BigFloat;
 use crate::linalg::backend::dense::{self, largest};
-use crate::linalg::backend::{Matrix, Twofold};
+use crate::linalg::backend::{DoubleDouble, Matrix};
 
 /// Bits with no pattern, from an entry and its place: the finalizer of SplitMix64.
 fn noise(bits: u64, (i, j): (usize, usize)) -> u64 {
@@ -51,7 +51,7 @@ impl Arithmetic for Array2<f64> {
     }
 }
 
-impl Arithmetic for Twofold {
+impl Arithmetic for DoubleDouble {
     const BITS: i32 = 104;
 
     fn exact(matrix: &ArrayRef2<f64>) -> Self {
@@ -67,7 +67,7 @@ impl Arithmetic for Twofold {
     }
 
     fn times(&self, right: &Self) -> Self {
-        let mut product = Twofold::times(self, right);
+        let mut product = DoubleDouble::times(self, right);
         product.normalize();
         product
     }

@@ -12,7 +12,7 @@ mod matrices;
 use ndarray::{Array2, ArrayRef2};
 
 use self::matrices::BigMatrix;
-use super::backend::Twofold;
+use super::backend::DoubleDouble;
 use super::backend::dense::{largest, norm};
 use super::scaling::ratio;
 
@@ -92,7 +92,7 @@ pub(crate) trait Computation {
 pub(crate) fn settle<C: Computation>(computation: &C) -> Option<Vec<(Array2<f64>, f64)>> {
     let runs: [fn(&C) -> Option<Vec<Figure>>; 5] = [
         C::run::<Array2<f64>>,
-        C::run::<Twofold>,
+        C::run::<DoubleDouble>,
         C::run::<BigMatrix<4>>,
         C::run::<BigMatrix<8>>,
         C::run::<BigMatrix<16>>,

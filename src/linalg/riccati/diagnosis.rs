@@ -7,7 +7,7 @@ use super::equation::{Data, Equation};
 use crate::error::{Error, Result};
 use crate::linalg::backend::dense::{self, largest};
 use crate::linalg::modes::{Pencil, Region, Time, unreachable_mode};
-use crate::linalg::symmetric::Metric;
+use crate::linalg::symmetric::CholeskyFactor;
 use crate::linalg::{check, spectrum};
 
 /// An eigenvalue of the optimality conditions is taken as on the boundary within this relative distance. Off it,
@@ -33,7 +33,7 @@ pub(crate) fn diagnose(data: Data<'_>, time: Time) -> Result<Option<Error>> {
     // A null vector of this at z is a motion [x; u] zᵏ of the plant that costs nothing.
     let dynamics = concatenate![Axis(0), data.a.t(), data.b.t()];
     let free_motions = Pencil::unweighted(concatenate![Axis(1), dynamics, weight], n);
-    let inputs_cost = Metric::new(data.r).is_some();
+    let inputs_cost = CholeskyFactor::new(data.r).is_some();
     // Any point will do, since such a motion then exists at all of them.
     if time == Time::Discrete && !inputs_cost && free_motions.certificate_at(Complex64::cis(1.1))?.is_some() {
         let cause = "R + BᵀPB is singular, because some combination of inputs has no effect on the cost";

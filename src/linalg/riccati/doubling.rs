@@ -1,12 +1,11 @@
-//! Structure-preserving doubling: step k gives the value of a horizon of 2ᵏ steps.
+//! Structure-preserving doubling (Chu, Fan, Lin and Wang, International Journal of Control 77, 2004):
+//! step k gives the value of a horizon of 2ᵏ steps.
 
+use super::convergence::{MAX_DOUBLINGS, next_change};
 use super::equation::Equation;
 use super::reduction::{coordinates, reduce};
 use crate::linalg::backend::{Lu, MatrixIn, Storage};
-use crate::linalg::scaling::ratio;
 
-/// A horizon of 2⁶⁰ outlasts any mode that `f64` can tell from the unit circle.
-pub(super) const MAX_DOUBLINGS: usize = 60;
 /// Below this size, the calls of a factored step cost more than its arithmetic saves.
 const FACTORED_FROM: usize = 24;
 /// Below this size, so do those of cyclic reduction.
@@ -57,18 +56,12 @@ pub(super) fn double<S: Storage>(
     Some(h)
 }
 
-/// Convergence is quadratic: each step squares the ratio of one change to the last.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn next_change(change: f64, last_change: f64) -> f64 {
-    change * ratio(change, last_change).powi(2).min(1.0)
-}
-
 /// A, G and H of X = H + AᵀX(I + GX)⁻¹A, for X = P − start.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn standard_form<S: Storage>(
     equation: &Equation<S>,
     start: Option<&MatrixIn<S>>,
-) -> Option<(MatrixIn<S>, Authority<S>, MatrixIn<S>)> {
+) -> Option<(MatrixIn<S>, Gramian<S>, MatrixIn<S>)> {
     let (mut a, mut h) = (equation.a.clone(), equation.q.clone());
     let (r, cross) = match start {
         None => (equation.r.clone(), equation.cross.clone()),
@@ -86,17 +79,17 @@ fn standard_form<S: Storage>(
         h.subtract_product(cross.t(), &gain);
         h.mirror_upper();
     }
-    Some((a, Authority::new(equation.b.clone(), r.solve(equation.b.transposed())), h))
+    Some((a, Gramian::new(equation.b.clone(), r.solve(equation.b.transposed())), h))
 }
 
-/// G, which starts as BR⁻¹Bᵀ. Its rank at most doubles with each step.
-enum Authority<S> {
+/// G, the controllability Gramian of the horizon so far, which starts as BR⁻¹Bᵀ. Its rank at most doubles with each step.
+enum Gramian<S> {
     /// G = FE, for a tall F and a wide E.
     Factored(MatrixIn<S>, MatrixIn<S>),
     Full(MatrixIn<S>),
 }
 
-impl<S: Storage> Authority<S> {
+impl<S: Storage> Gramian<S> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn new(tall: MatrixIn<S>, wide: MatrixIn<S>) -> Self {
         let size = tall.rows();

@@ -4,7 +4,7 @@ use ndarray::ArrayRef2;
 
 use crate::error::Result;
 use crate::linalg::backend::dense::largest;
-use crate::linalg::backend::{MatrixIn, Pooled, Storage, Twofold};
+use crate::linalg::backend::{DoubleDouble, MatrixIn, Pooled, Storage};
 use crate::linalg::scaling::{Scaling, ratio};
 use crate::linalg::{Report, check};
 
@@ -40,7 +40,7 @@ pub(super) struct Solved<S = Pooled> {
 /// What Newton's method needs at a value P and a nearly greedy gain K.
 pub(super) struct Linearization<S> {
     /// A − BK.
-    pub(super) closed_loop: Twofold<S>,
+    pub(super) closed_loop: DoubleDouble<S>,
     /// E = (R + BᵀPB) K − BᵀPA − Nᵀ, which vanishes at the greedy gain.
     pub(super) gain_defect: MatrixIn<S>,
     /// The upper triangle of Q − NK + AᵀP(A − BK) − P.
@@ -122,8 +122,8 @@ impl<S: Storage> Equation<S> {
 
     /// Works in twice the working precision.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn linearize(&self, p: &Twofold<S>, gain: &Twofold<S>) -> Linearization<S> {
-        let mut closed_loop = Twofold::from(self.a.clone());
+    pub(super) fn linearize(&self, p: &DoubleDouble<S>, gain: &DoubleDouble<S>) -> Linearization<S> {
+        let mut closed_loop = DoubleDouble::from(self.a.clone());
         closed_loop.add(-1.0, &gain.left_times(&self.b));
         let carried = p.times(&closed_loop);
         let mut defect = gain.left_times(&self.r);

@@ -1,6 +1,7 @@
 //! The discrete algebraic Riccati equation.
 
 pub(crate) mod acceptance;
+mod convergence;
 mod diagnosis;
 mod doubling;
 mod equation;

@@ -9,7 +9,7 @@
 use super::acceptance::Evidence;
 use super::equation::{Equation, Solved};
 use crate::linalg::Method;
-use crate::linalg::backend::{Lu, MatrixIn, Storage, Twofold};
+use crate::linalg::backend::{DoubleDouble, Lu, MatrixIn, Storage};
 use crate::linalg::lyapunov::smith::{Smith, correction_tail};
 use crate::linalg::scaling::ratio;
 
@@ -29,7 +29,7 @@ pub(super) fn refine<S: Storage>(equation: &Equation<S>, mut p: MatrixIn<S>) -> 
         let b_times_p = equation.b.t().times(&p);
         let (curvature, slope) = equation.input_blocks(&b_times_p);
         let factored = Lu::new(curvature.clone())?;
-        let rough = Twofold::from(factored.solve(slope));
+        let rough = DoubleDouble::from(factored.solve(slope));
         let response = factored.solve(equation.b.transposed());
         let (size, response_size) = (p.norm(), response.norm());
         let rounding_of_g = f64::EPSILON * (equation.r.norm() + b_times_p.norm() * b_size)

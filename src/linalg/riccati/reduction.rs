@@ -2,9 +2,9 @@
 //!
 //! In coordinates in which H = I, the inverse Y of the solution of X = H + AᵀX(I + GX)⁻¹A obeys
 //! Y = I − Aᵀ(Y + D)⁻¹A, with D = G + AAᵀ. Doubling that equation needs only symmetric
-//! factorisations, and gives the inverses of the same iterates.
+//! factorisations, and gives the inverses of the same iterates (Meini, Mathematics of Computation 71, 2002).
 
-use super::doubling::{MAX_DOUBLINGS, next_change};
+use super::convergence::{MAX_DOUBLINGS, next_change};
 use crate::linalg::backend::{Cholesky, MatrixIn, Storage};
 
 /// The estimate of rounding is generous, so it may pass the tolerance by this factor.

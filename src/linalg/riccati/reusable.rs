@@ -36,7 +36,7 @@ const BUFFERS: usize = 64;
 /// }
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct RiccatiSolver {
     pool: Pool,
     last: RiccatiSolution,
@@ -47,7 +47,7 @@ impl RiccatiSolver {
     /// Reserves 64 matrices of the larger of the two sizes.
     ///
     /// # Errors
-    /// Both sizes must be positive and at most 2,048.
+    /// Both sizes must be positive and at most 2,048, or 724 on a 32-bit platform.
     pub fn new(state_dim: usize, input_dim: usize) -> Result<Self> {
         let limit = (check::MAX_ENTRIES / BUFFERS).isqrt();
         let size =

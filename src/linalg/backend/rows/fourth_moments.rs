@@ -3,34 +3,39 @@
 
 use ndarray::{Array2, linalg::general_mat_mul, s};
 
-use super::Matrix;
-use super::lanes::{LANES, Lanes, Quad};
-use super::registers::{Registers, WideKernel, dispatch_wide};
-use super::samples::{GROUP, Rows};
-use super::strips::Strip;
-use super::tile::{Sums, packed_tile};
-use super::transpose::write_tile;
+use super::samples::{GROUP, SignalBlock};
+use crate::linalg::backend::matrix::Matrix;
+use crate::linalg::backend::matrix::transpose::write_tile;
+use crate::linalg::backend::product::strips::Strip;
+use crate::linalg::backend::product::tile::{Sums, packed_tile};
+use crate::linalg::backend::simd::lanes::{LANES, Lanes, Quad};
+use crate::linalg::backend::simd::registers::{Registers, WideKernel, dispatch_wide};
 
 /// Features are packed from this many rows of the table on.
-pub(super) const PACK_FROM: usize = 64;
+pub(in crate::linalg) const PACK_FROM: usize = 64;
 /// BLAS takes over from this many.
-pub(super) const BLAS_FROM: usize = 1024;
+pub(in crate::linalg) const BLAS_FROM: usize = 1024;
 /// Left and right rows of a register tile whose vectors run along the samples.
 const TILE: (usize, usize) = (3, 4);
 
 /// The entries to sum. Feature b is the product of the two signals `pairs[b]`. Entry (a, b) is the
 /// inner product of features `order[a]` and b, and is wanted for all b ≥ `starts[a]`.
-pub(crate) struct Staircase {
+pub(crate) struct FourthMoments {
     pub(crate) pairs: Vec<(usize, usize)>,
     pub(crate) order: Vec<usize>,
     /// Must not decrease.
     pub(crate) starts: Vec<usize>,
 }
 
-impl Staircase {
+impl FourthMoments {
     /// Adds the entries of a block of signals to `sums`. Those left of the starts become arbitrary.
     /// `scratch` is space to keep for the next block.
-    pub(crate) fn accumulate(&self, signals: &Rows, scratch: &mut Rows, sums: &mut Array2<f64>) {
+    pub(crate) fn accumulate(
+        &self,
+        signals: &SignalBlock,
+        scratch: &mut SignalBlock,
+        sums: &mut Array2<f64>,
+    ) {
         if (PACK_FROM..BLAS_FROM).contains(&self.order.len()) {
             return dispatch_wide(AcrossFeatures { staircase: self, signals, sums });
         }
@@ -42,7 +47,7 @@ impl Staircase {
         }
     }
 
-    pub(super) fn blas(&self, features: &Rows, sums: &mut Array2<f64>) {
+    pub(in crate::linalg) fn blas(&self, features: &SignalBlock, sums: &mut Array2<f64>) {
         const STEP: usize = 256;
         let rows = features.view();
         for (step, order) in self.order.chunks(STEP).enumerate() {
@@ -70,10 +75,10 @@ fn add_to<L: Lanes>(lanes: L, sums: &mut [f64], values: Quad) {
 }
 
 /// From rows of features, in small tiles that follow the staircase closely.
-pub(super) struct AlongSamples<'a> {
-    pub(super) staircase: &'a Staircase,
-    pub(super) features: &'a Rows,
-    pub(super) sums: &'a mut Array2<f64>,
+pub(in crate::linalg) struct AlongSamples<'a> {
+    pub(in crate::linalg) staircase: &'a FourthMoments,
+    pub(in crate::linalg) features: &'a SignalBlock,
+    pub(in crate::linalg) sums: &'a mut Array2<f64>,
 }
 
 impl WideKernel for AlongSamples<'_> {
@@ -135,10 +140,10 @@ fn tile<'a, R: Registers>(
 
 /// As a matrix product. The features go from the signals straight to the packed order of its
 /// kernel, since a block of them in rows would outgrow the second-level cache.
-pub(super) struct AcrossFeatures<'a> {
-    pub(super) staircase: &'a Staircase,
-    pub(super) signals: &'a Rows,
-    pub(super) sums: &'a mut Array2<f64>,
+pub(in crate::linalg) struct AcrossFeatures<'a> {
+    pub(in crate::linalg) staircase: &'a FourthMoments,
+    pub(in crate::linalg) signals: &'a SignalBlock,
+    pub(in crate::linalg) sums: &'a mut Array2<f64>,
 }
 
 impl WideKernel for AcrossFeatures<'_> {
@@ -146,7 +151,7 @@ impl WideKernel for AcrossFeatures<'_> {
     fn run_wide<R: Registers>(self, registers: R) {
         let Self { staircase, signals, sums } = self;
         let (lanes, mut products) = (registers.lanes(), Sums::default());
-        let Staircase { pairs, order, starts } = staircase;
+        let FourthMoments { pairs, order, starts } = staircase;
         let (count, depth) = (pairs.len(), signals.samples().next_multiple_of(LANES));
         let sums = sums.as_slice_mut().expect("the sums are in standard layout");
         let (mut left, mut storage) = (Matrix::unfilled(order.len(), depth), Strip::new::<R>(depth));
@@ -205,7 +210,7 @@ fn add_row<L: Lanes>(lanes: L, sums: &mut [f64], values: &[Quad]) {
 #[inline(always)]
 fn pack<L: Lanes>(
     lanes: L,
-    signals: &Rows,
+    signals: &SignalBlock,
     pairs: [(usize, usize); LANES],
     table: &mut [Quad],
     width: usize,

@@ -1,11 +1,16 @@
 //! LU factorisation with row pivoting.
 
-use super::lanes::{Kernel, LANES, Lanes, Quad};
-use super::triangular::Triangle;
-use super::{Matrix, MatrixIn, Pooled, Storage, int};
+use crate::linalg::backend::simd::lanes::{Kernel, LANES, Lanes, Quad};
+use std::ops::Range;
 
-/// LAPACK factorises from this size on.
-pub(super) const LAPACK_FROM: usize = 64;
+use super::triangular::Triangle;
+use crate::linalg::backend::matrix::{MatrixIn, Pooled, Storage};
+use crate::linalg::backend::product::operands::{Left, Product, Update};
+
+/// The columns that are eliminated before the rest of the matrix is updated by one product.
+const PANEL: usize = 16;
+/// Smaller matrices are one panel.
+const BLOCKED_FROM: usize = 48;
 
 pub(crate) struct Lu<S = Pooled> {
     /// L below the diagonal, U above it, and the reciprocal pivots on it.
@@ -24,10 +29,11 @@ impl<S: Storage> Lu<S> {
         if !lu.factors.norm_squared().is_finite() {
             return None;
         }
-        if S::ONE_TILE || lu.factors.rows() < LAPACK_FROM {
-            S::dispatch(Eliminate(&mut lu));
+        let size = lu.factors.rows();
+        if S::ONE_TILE || size < BLOCKED_FROM {
+            S::dispatch(Eliminate(&mut lu, 0..size));
         } else {
-            lu.lapack();
+            lu.by_panels();
         }
         (lu.smallest_pivot >= f64::MIN_POSITIVE).then_some(lu)
     }
@@ -36,27 +42,20 @@ impl<S: Storage> Lu<S> {
         self.smallest_pivot
     }
 
-    fn lapack(&mut self) {
-        let mut columns = self.factors.transposed();
-        let (size, stride) = (int(columns.rows()), int(columns.width() * LANES));
-        // A matrix stands in for the integer array, so that nothing is allocated.
-        let mut storage = Matrix::zeros(1, columns.rows());
-        let swaps: &mut [i32] = bytemuck::cast_slice_mut(storage.entries_mut());
-        let mut info = 0;
-        // Not `dgetrf`: threaded OpenBLAS's takes 540 kB of stack for each level of its recursion, which
-        // overflows the 2 MiB of a spawned thread from about size 150.
-        // SAFETY: `columns` holds `size` columns that are `stride` apart, and `swaps` has at least
-        // `size` entries. A zero pivot, which `info` reports, is found again below.
-        unsafe {
-            let entries = columns.entries_mut().as_mut_ptr();
-            lapack_sys::dgetrf2_(&size, &size, entries, &stride, swaps.as_mut_ptr(), &mut info);
-        }
-        self.factors = columns.transposed();
-        for (k, swap) in self.swaps.row_mut(0).iter_mut().enumerate() {
-            *swap = f64::from(swaps[k] - 1);
-            let pivot = &mut self.factors[(k, k)];
-            self.smallest_pivot = self.smallest_pivot.min(pivot.abs());
-            *pivot = pivot.recip();
+    fn by_panels(&mut self) {
+        let (size, stride) = (self.factors.rows(), self.factors.width());
+        for first in (0..size).step_by(PANEL) {
+            let end = size.min(first + PANEL);
+            S::dispatch(Eliminate(self, first..end));
+            if end < size {
+                let multipliers =
+                    MatrixIn::<S>::from_fn(size - end, PANEL, |i, j| self.factors[(end + i, first + j)]);
+                let (above, below) = self.factors.quads_mut().split_at_mut(end * stride);
+                let (right, target) = (&above[first * stride + end / LANES..], &mut below[end / LANES..]);
+                let (left, width) = (Left::from(&multipliers), stride - end / LANES);
+                Product { left, right, target, width, stride, update: Update::Subtract, upper: false }
+                    .compute();
+            }
         }
     }
 
@@ -74,7 +73,7 @@ impl<S: Storage> Lu<S> {
 
 impl<S: Storage> MatrixIn<S> {
     #[inline(always)]
-    pub(super) fn swap_rows(&mut self, first: usize, second: usize) {
+    pub(in crate::linalg) fn swap_rows(&mut self, first: usize, second: usize) {
         if first != second {
             let width = self.width();
             let quads = self.quads_mut();
@@ -85,8 +84,8 @@ impl<S: Storage> MatrixIn<S> {
     }
 }
 
-/// Gaussian elimination, a row at a time.
-struct Eliminate<'a, S>(&'a mut Lu<S>);
+/// Gaussian elimination of some columns. Right of them, only the rows that they finish are updated.
+struct Eliminate<'a, S>(&'a mut Lu<S>, Range<usize>);
 
 impl<S: Storage> Kernel for Eliminate<'_, S> {
     type Output = ();
@@ -95,7 +94,8 @@ impl<S: Storage> Kernel for Eliminate<'_, S> {
     fn run<L: Lanes>(self, lanes: L) {
         let Lu { factors, swaps, smallest_pivot } = self.0;
         let (size, width) = (factors.rows(), factors.width());
-        for k in 0..size {
+        let end = if S::ONE_TILE { 1 } else { self.1.end.div_ceil(LANES) };
+        for k in self.1.clone() {
             let mut best = (k, factors[(k, k)].abs());
             for i in k + 1..size {
                 if factors[(i, k)].abs() > best.1 {
@@ -108,7 +108,7 @@ impl<S: Storage> Kernel for Eliminate<'_, S> {
             let reciprocal = factors[(k, k)].recip();
             let (first, lane) = (k / LANES, k % LANES);
             let (above, below) = factors.quads_mut()[..size * width].split_at_mut((k + 1) * width);
-            let pivot_row = &mut above[k * width + first..];
+            let pivot_row = &mut above[k * width + first..k * width + end];
             // The lanes up to the pivot hold multipliers, which must stay as they are. Whole
             // vectors are written, since a load after a narrower store stalls.
             let leading = lanes.mul(pivot_row[0], AFTER[lane]);
@@ -123,6 +123,15 @@ impl<S: Storage> Kernel for Eliminate<'_, S> {
                 }
             }
             pivot_row[0].0[lane] = reciprocal;
+        }
+        for i in self.1.clone().filter(|_| end < width) {
+            let (above, row) = factors.quads_mut()[..(i + 1) * width].split_at_mut(i * width);
+            for k in self.1.start..i {
+                let factor = Quad::splat(-row[k / LANES].0[k % LANES]);
+                for (x, &y) in row[end..].iter_mut().zip(&above[k * width + end..]) {
+                    *x = lanes.mul_add(factor, y, *x);
+                }
+            }
         }
     }
 }

@@ -2,19 +2,20 @@
 
 use std::ops::Range;
 
-use super::lanes::{Kernel, LANES, Lanes, Quad, each};
-use super::product::{BLAS_FROM, Left, PACK_FROM, Product, Update};
-use super::registers::dispatch_wide;
-use super::strips::Direct;
-use super::transpose::{read_tile, write_tile};
 use super::triangular::Triangle;
-use super::{MatrixIn, Pooled, Storage};
+use crate::linalg::backend::matrix::transpose::{read_tile, write_tile};
+use crate::linalg::backend::matrix::{MatrixIn, Pooled, Storage};
+use crate::linalg::backend::product::operands::{Left, Product, Update};
+use crate::linalg::backend::product::strips::Direct;
+use crate::linalg::backend::product::{BLAS_FROM, PACK_FROM};
+use crate::linalg::backend::simd::lanes::{Kernel, LANES, Lanes, Quad, each};
+use crate::linalg::backend::simd::registers::dispatch_wide;
 
 /// Rows that share one pass over the finished rows.
 const PANEL: usize = 4 * LANES;
 
 /// The upper triangular factor R.
-pub(crate) struct Cholesky<S = Pooled>(pub(super) MatrixIn<S>);
+pub(crate) struct Cholesky<S = Pooled>(pub(in crate::linalg) MatrixIn<S>);
 
 impl<S: Storage> Cholesky<S> {
     /// The sizes at which AᵀXA is quicker as (RA)ᵀ(RA), in 2⅓ n³ flops in place of 3 n³. Below them the
@@ -48,7 +49,7 @@ impl<S: Storage> Cholesky<S> {
     }
 }
 
-pub(super) struct Factor<'a, S>(pub(super) &'a MatrixIn<S>);
+pub(in crate::linalg) struct Factor<'a, S>(pub(in crate::linalg) &'a MatrixIn<S>);
 
 impl<S: Storage> Kernel for Factor<'_, S> {
     type Output = Option<Cholesky<S>>;

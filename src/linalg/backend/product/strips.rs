@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::Matrix;
-use super::lanes::{LANES, Lanes, Quad};
-use super::product::{Left, Product};
-use super::registers::{Registers, WideKernel};
+use super::operands::{Left, Product};
 use super::tile::Tile;
+use crate::linalg::backend::matrix::Matrix;
+use crate::linalg::backend::simd::lanes::{LANES, Lanes, Quad};
+use crate::linalg::backend::simd::registers::{Registers, WideKernel};
 
 /// The most vectors in a packed strip, so that it stays in the first-level cache.
 const PACKED_STRIP: usize = 816;
@@ -14,17 +14,17 @@ const PACKED_STRIP: usize = 816;
 const DEPTH: usize = 224;
 
 /// Room for `depth` rows of a packed strip.
-pub(super) struct Strip(Matrix);
+pub(in crate::linalg) struct Strip(Matrix);
 
 impl Strip {
     #[inline(always)]
-    pub(super) fn new<R: Registers>(depth: usize) -> Self {
+    pub(in crate::linalg) fn new<R: Registers>(depth: usize) -> Self {
         Self(Matrix::unfilled(depth + 1, R::STRIP * LANES))
     }
 
     /// Starts on a cache line, since a register that straddles two takes two loads.
     #[inline(always)]
-    pub(super) fn rows<R: Registers>(&mut self, depth: usize) -> &mut [Quad] {
+    pub(in crate::linalg) fn rows<R: Registers>(&mut self, depth: usize) -> &mut [Quad] {
         let offset = usize::from(!self.0.quads().as_ptr().addr().is_multiple_of(64));
         &mut self.0.quads_mut()[offset..][..depth * R::STRIP]
     }
@@ -78,7 +78,7 @@ impl Product<'_> {
 }
 
 /// A product straight from its factors.
-pub(super) struct Direct<'a, 'b>(pub(super) &'a mut Product<'b>);
+pub(in crate::linalg) struct Direct<'a, 'b>(pub(in crate::linalg) &'a mut Product<'b>);
 
 impl WideKernel for Direct<'_, '_> {
     #[inline(always)]
@@ -99,7 +99,7 @@ impl WideKernel for Direct<'_, '_> {
 
 /// A product from copies of whatever the kernel would otherwise read down a column: the right
 /// factor, and the left if it is a transpose.
-pub(super) struct Packed<'a, 'b>(pub(super) &'a mut Product<'b>);
+pub(in crate::linalg) struct Packed<'a, 'b>(pub(in crate::linalg) &'a mut Product<'b>);
 
 impl WideKernel for Packed<'_, '_> {
     #[inline(always)]
@@ -172,7 +172,7 @@ impl Left<'_> {
     /// Storage whose leading vectors are the columns of the first tile of rows, then of the next.
     /// The block must start on a whole vector.
     #[inline(always)]
-    pub(super) fn packed<L: Lanes>(self, lanes: L) -> Matrix {
+    pub(in crate::linalg) fn packed<L: Lanes>(self, lanes: L) -> Matrix {
         let (tiles, depth) = (self.rows.div_ceil(LANES), self.depth);
         let mut storage = Matrix::unfilled(self.rows, depth);
         let (from, to): (&[Quad], _) = (bytemuck::cast_slice(self.entries), storage.quads_mut());
@@ -180,7 +180,9 @@ impl Left<'_> {
             let width = self.row_step / LANES;
             for (index, to) in to.chunks_exact_mut(depth).take(tiles).enumerate() {
                 for (j, to) in to.chunks_mut(LANES).enumerate() {
-                    let columns = lanes.transpose(super::transpose::read_tile(from, width, index, j));
+                    let columns = lanes.transpose(crate::linalg::backend::matrix::transpose::read_tile(
+                        from, width, index, j,
+                    ));
                     match to {
                         [a, b, c, d] => [*a, *b, *c, *d] = columns,
                         rest => rest.copy_from_slice(&columns[..rest.len()]),

@@ -5,8 +5,8 @@
 
 use std::marker::PhantomData;
 
-use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
 use super::pool::Pooled;
+use crate::linalg::backend::simd::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
 
 /// The fast path of code that is generic over this must be `inline(always)`, as a [`Kernel`] must, except
 /// in a debug build.
@@ -21,6 +21,31 @@ pub(crate) trait Storage: Sized {
     fn into_pooled(self) -> Pooled;
     /// Runs a kernel on the best instruction set of this processor.
     fn dispatch<K: Kernel>(kernel: K) -> K::Output;
+}
+
+impl Storage for Pooled {
+    const ONE_TILE: bool = false;
+
+    #[inline(always)]
+    fn take(quads: usize) -> Self {
+        Self::recycled(quads)
+    }
+    #[inline(always)]
+    fn quads(&self) -> &[Quad] {
+        &self.0
+    }
+    #[inline(always)]
+    fn quads_mut(&mut self) -> &mut [Quad] {
+        &mut self.0
+    }
+    #[inline(always)]
+    fn into_pooled(self) -> Self {
+        self
+    }
+    #[inline(always)]
+    fn dispatch<K: Kernel>(kernel: K) -> K::Output {
+        dispatch(kernel)
+    }
 }
 
 /// A computation written once for every storage.
@@ -43,7 +68,7 @@ fn in_pool<J: Job>(job: J) -> J::Output {
     job.run::<Pooled>()
 }
 
-pub(super) struct InOneTile<J>(pub(super) J);
+pub(in crate::linalg) struct InOneTile<J>(pub(in crate::linalg) J);
 
 impl<J: Job> Kernel for InOneTile<J> {
     type Output = J::Output;

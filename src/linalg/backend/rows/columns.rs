@@ -2,7 +2,7 @@
 
 use ndarray::ArrayView1;
 
-use super::lanes::{LANES, Lanes, Portable, Quad};
+use crate::linalg::backend::simd::lanes::{LANES, Lanes, Portable, Quad};
 
 /// A matrix stored as strips of four rows.
 ///

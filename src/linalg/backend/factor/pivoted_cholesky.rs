@@ -1,13 +1,13 @@
 //! A few rows L for which LᵀL is nearly a given positive semidefinite matrix.
 
-use super::entrywise::SumOfSquares;
-use super::lanes::{Kernel, LANES, Lanes, Quad};
-use super::{MatrixIn, Storage};
+use crate::linalg::backend::matrix::entrywise::SumOfSquares;
+use crate::linalg::backend::matrix::{MatrixIn, Storage};
+use crate::linalg::backend::simd::lanes::{Kernel, LANES, Lanes, Quad};
 
 impl<S: Storage> MatrixIn<S> {
     /// Rows L, from large to small, for which the trace of self − LᵀL is within `allowance`, by
     /// Cholesky's method with pivoting. `None` if that takes more than `most` rows.
-    pub(crate) fn thin_root(&self, most: usize, allowance: f64) -> Option<Self> {
+    pub(crate) fn pivoted_cholesky(&self, most: usize, allowance: f64) -> Option<Self> {
         S::dispatch(Pivoted { matrix: self, most, allowance })
     }
 
@@ -23,10 +23,10 @@ impl<S: Storage> MatrixIn<S> {
     }
 }
 
-pub(super) struct Pivoted<'a, S> {
-    pub(super) matrix: &'a MatrixIn<S>,
-    pub(super) most: usize,
-    pub(super) allowance: f64,
+pub(in crate::linalg) struct Pivoted<'a, S> {
+    pub(in crate::linalg) matrix: &'a MatrixIn<S>,
+    pub(in crate::linalg) most: usize,
+    pub(in crate::linalg) allowance: f64,
 }
 
 impl<S: Storage> Kernel for Pivoted<'_, S> {

@@ -4,9 +4,9 @@ use std::ops::{Index, IndexMut};
 
 use ndarray::{Array2, ArrayRef2};
 
-use super::lanes::{LANES, Quad, each};
 use super::pool::Pooled;
 use super::storage::Storage;
+use crate::linalg::backend::simd::lanes::{LANES, Quad, each};
 
 /// A row-major matrix. Zeros pad both sizes to whole vectors, so that no kernel has an edge case.
 #[derive(Debug)]
@@ -22,7 +22,7 @@ pub(crate) type Matrix = MatrixIn<Pooled>;
 impl<S: Storage> MatrixIn<S> {
     /// The caller must write every entry, padding included.
     #[inline(always)]
-    pub(super) fn unfilled(rows: usize, columns: usize) -> Self {
+    pub(in crate::linalg) fn unfilled(rows: usize, columns: usize) -> Self {
         Self { storage: S::take(rows.next_multiple_of(LANES) * columns.div_ceil(LANES)), rows, columns }
     }
 
@@ -96,34 +96,34 @@ impl<S: Storage> MatrixIn<S> {
 
     /// The vectors in a row.
     #[inline(always)]
-    pub(super) fn width(&self) -> usize {
+    pub(in crate::linalg) fn width(&self) -> usize {
         if S::ONE_TILE { 1 } else { self.columns.div_ceil(LANES) }
     }
 
     /// The rows, padding included.
     #[inline(always)]
-    pub(super) fn height(&self) -> usize {
+    pub(in crate::linalg) fn height(&self) -> usize {
         if S::ONE_TILE { LANES } else { self.rows.next_multiple_of(LANES) }
     }
 
     #[inline(always)]
-    pub(super) fn quads(&self) -> &[Quad] {
+    pub(in crate::linalg) fn quads(&self) -> &[Quad] {
         &self.storage.quads()[..self.height() * self.width()]
     }
 
     #[inline(always)]
-    pub(super) fn quads_mut(&mut self) -> &mut [Quad] {
+    pub(in crate::linalg) fn quads_mut(&mut self) -> &mut [Quad] {
         let length = self.height() * self.width();
         &mut self.storage.quads_mut()[..length]
     }
 
     #[inline(always)]
-    pub(super) fn entries(&self) -> &[f64] {
+    pub(in crate::linalg) fn entries(&self) -> &[f64] {
         bytemuck::cast_slice(self.quads())
     }
 
     #[inline(always)]
-    pub(super) fn entries_mut(&mut self) -> &mut [f64] {
+    pub(in crate::linalg) fn entries_mut(&mut self) -> &mut [f64] {
         bytemuck::cast_slice_mut(self.quads_mut())
     }
 
@@ -139,7 +139,7 @@ impl<S: Storage> MatrixIn<S> {
     }
 
     /// Drops all but the first `count` tiles of rows.
-    pub(super) fn keep_tiles(&mut self, count: usize) {
+    pub(in crate::linalg) fn keep_tiles(&mut self, count: usize) {
         self.rows = self.rows.min(count * LANES);
     }
 

@@ -1,29 +1,26 @@
-//! Matrices in twice the working precision, for residuals that suffer no cancellation.
+//! Double-double matrices (Dekker, Numerische Mathematik 18, 1971), for residuals that suffer no cancellation.
 
-use super::exact_product::{ExactProduct, two_sum};
-use super::lanes::{Kernel, Lanes, Quad};
-use super::product::Left;
-use super::{MatrixIn, Pooled, Storage};
+pub(super) mod exact_product;
+
+use self::exact_product::{ExactProduct, two_sum};
+use crate::linalg::backend::matrix::{MatrixIn, Pooled, Storage};
+use crate::linalg::backend::product::operands::Left;
+use crate::linalg::backend::simd::lanes::{Kernel, Lanes, Quad};
 
 /// The unevaluated sum `high + low`, good to about 32 digits.
-pub(crate) struct Twofold<S = Pooled> {
+pub(crate) struct DoubleDouble<S = Pooled> {
     pub(crate) high: MatrixIn<S>,
     pub(crate) low: MatrixIn<S>,
 }
 
-impl<S: Storage> From<MatrixIn<S>> for Twofold<S> {
+impl<S: Storage> From<MatrixIn<S>> for DoubleDouble<S> {
     #[inline(always)]
     fn from(high: MatrixIn<S>) -> Self {
         Self { low: MatrixIn::zeros(high.rows(), high.columns()), high }
     }
 }
 
-impl<S: Storage> Twofold<S> {
-    #[inline(always)]
-    pub(crate) fn zeros(rows: usize, columns: usize) -> Self {
-        MatrixIn::zeros(rows, columns).into()
-    }
-
+impl<S: Storage> DoubleDouble<S> {
     /// Whether products with the low part are needed. It is often zero.
     #[inline(always)]
     pub(crate) fn has_low(&self) -> bool {
@@ -32,8 +29,9 @@ impl<S: Storage> Twofold<S> {
 
     /// left · right, for factors in working precision.
     #[inline(always)]
-    pub(super) fn product<'a>(left: impl Into<Left<'a>>, right: &MatrixIn<S>) -> Self {
-        S::dispatch(ExactProduct { left: left.into(), right, upper: false })
+    pub(in crate::linalg) fn product<'a>(left: impl Into<Left<'a>>, right: &MatrixIn<S>) -> Self {
+        let [high, low] = S::dispatch(ExactProduct { left: left.into(), right, upper: false });
+        Self { high, low }
     }
 
     /// left · self.
@@ -50,9 +48,9 @@ impl<S: Storage> Twofold<S> {
     /// The upper triangle of left · self. The rest is arbitrary.
     #[inline(always)]
     pub(crate) fn upper_left_times(&self, left: Left<'_>) -> Self {
-        let mut result = S::dispatch(ExactProduct { left, right: &self.high, upper: true });
-        result.low.add_upper_product(left, &self.low);
-        result
+        let [high, mut low] = S::dispatch(ExactProduct { left, right: &self.high, upper: true });
+        low.add_upper_product(left, &self.low);
+        Self { high, low }
     }
 
     /// self · right.
@@ -98,7 +96,7 @@ impl<S: Storage> Twofold<S> {
 }
 
 struct Accumulate<'a, S> {
-    sum: &'a mut Twofold<S>,
+    sum: &'a mut DoubleDouble<S>,
     sign: f64,
     term: &'a MatrixIn<S>,
 }

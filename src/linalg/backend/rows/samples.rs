@@ -4,10 +4,10 @@
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 use ndarray::{ArrayRef1, ArrayRef2, ArrayView2, ShapeBuilder};
 
-use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch, each};
+use crate::linalg::backend::simd::lanes::{Kernel, LANES, Lanes, Quad, dispatch, each};
 
 /// Registers that a kernel takes in one unrolled step.
-pub(super) const GROUP: usize = 4;
+pub(in crate::linalg) const GROUP: usize = 4;
 
 /// The vectors that hold this many samples, in whole groups of the widest registers.
 #[inline(always)]
@@ -22,7 +22,7 @@ struct Line([Quad; 2]);
 
 /// Rows of samples. Samples past the last in use are zero, up to a whole group.
 #[derive(Default)]
-pub(crate) struct Rows {
+pub(crate) struct SignalBlock {
     lines: Vec<Line>,
     /// In vectors. An odd number of lines, so that rows do not compete for the same cache sets.
     stride: usize,
@@ -30,7 +30,7 @@ pub(crate) struct Rows {
     samples: usize,
 }
 
-impl Rows {
+impl SignalBlock {
     pub(crate) fn new(count: usize, capacity: usize) -> Self {
         let stride = quads_for(capacity) + 2;
         // Spare rows of zeros complete the last tile.
@@ -43,12 +43,12 @@ impl Rows {
         self.samples = samples;
     }
 
-    pub(super) fn samples(&self) -> usize {
+    pub(in crate::linalg) fn samples(&self) -> usize {
         self.samples
     }
 
     #[inline(always)]
-    pub(super) fn row(&self, i: usize) -> &[Quad] {
+    pub(in crate::linalg) fn row(&self, i: usize) -> &[Quad] {
         &cast_slice(&self.lines)[i * self.stride..][..quads_for(self.samples)]
     }
 
@@ -93,7 +93,7 @@ impl Rows {
     }
 
     /// Becomes the products of the given `pairs` of rows of `source`.
-    pub(super) fn fill_products(&mut self, source: &Self, pairs: &[(usize, usize)]) {
+    pub(in crate::linalg) fn fill_products(&mut self, source: &Self, pairs: &[(usize, usize)]) {
         if self.count != pairs.len() || self.stride < quads_for(source.samples) {
             *self = Self::new(pairs.len(), source.samples);
         }
@@ -101,14 +101,14 @@ impl Rows {
         dispatch(Products { target: self, source, pairs });
     }
 
-    pub(super) fn view(&self) -> ArrayView2<'_, f64> {
+    pub(in crate::linalg) fn view(&self) -> ArrayView2<'_, f64> {
         let shape = (self.count, self.samples).strides((self.stride * LANES, 1));
         ArrayView2::from_shape(shape, cast_slice(&self.lines)).expect("the rows fit the buffer")
     }
 }
 
 struct Transform<'a> {
-    rows: &'a mut Rows,
+    rows: &'a mut SignalBlock,
     first: usize,
     lower: &'a ArrayRef2<f64>,
 }
@@ -146,8 +146,8 @@ impl Kernel for Transform<'_> {
 }
 
 struct Products<'a> {
-    target: &'a mut Rows,
-    source: &'a Rows,
+    target: &'a mut SignalBlock,
+    source: &'a SignalBlock,
     pairs: &'a [(usize, usize)],
 }
 

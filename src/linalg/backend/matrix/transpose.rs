@@ -1,7 +1,8 @@
 //! Transposition, a tile of four rows and columns at a time.
 
-use super::lanes::{Kernel, LANES, Lanes, Quad};
-use super::{MatrixIn, Storage};
+use super::padded::MatrixIn;
+use super::storage::Storage;
+use crate::linalg::backend::simd::lanes::{Kernel, LANES, Lanes, Quad};
 
 impl<S: Storage> MatrixIn<S> {
     #[inline(always)]
@@ -25,18 +26,27 @@ impl<S: Storage> MatrixIn<S> {
 }
 
 #[inline(always)]
-pub(super) fn read_tile(quads: &[Quad], width: usize, i: usize, j: usize) -> [Quad; LANES] {
+pub(in crate::linalg) fn read_tile(quads: &[Quad], width: usize, i: usize, j: usize) -> [Quad; LANES] {
     let tile = &quads[i * LANES * width + j..][..=3 * width];
     [tile[0], tile[width], tile[2 * width], tile[3 * width]]
 }
 
 #[inline(always)]
-pub(super) fn write_tile(quads: &mut [Quad], width: usize, i: usize, j: usize, rows: [Quad; LANES]) {
+pub(in crate::linalg) fn write_tile(
+    quads: &mut [Quad],
+    width: usize,
+    i: usize,
+    j: usize,
+    rows: [Quad; LANES],
+) {
     let tile = &mut quads[i * LANES * width + j..][..=3 * width];
     [tile[0], tile[width], tile[2 * width], tile[3 * width]] = rows;
 }
 
-pub(super) struct Transpose<'a, S>(pub(super) &'a MatrixIn<S>, pub(super) &'a mut MatrixIn<S>);
+pub(in crate::linalg) struct Transpose<'a, S>(
+    pub(in crate::linalg) &'a MatrixIn<S>,
+    pub(in crate::linalg) &'a mut MatrixIn<S>,
+);
 
 impl<S: Storage> Kernel for Transpose<'_, S> {
     type Output = ();
@@ -53,7 +63,7 @@ impl<S: Storage> Kernel for Transpose<'_, S> {
     }
 }
 
-pub(super) struct Mirror<'a, S>(pub(super) &'a mut MatrixIn<S>);
+pub(in crate::linalg) struct Mirror<'a, S>(pub(in crate::linalg) &'a mut MatrixIn<S>);
 
 impl<S: Storage> Kernel for Mirror<'_, S> {
     type Output = ();
@@ -76,7 +86,7 @@ impl<S: Storage> Kernel for Mirror<'_, S> {
     }
 }
 
-pub(super) struct Symmetrize<'a, S>(pub(super) &'a mut MatrixIn<S>);
+pub(in crate::linalg) struct Symmetrize<'a, S>(pub(in crate::linalg) &'a mut MatrixIn<S>);
 
 impl<S: Storage> Kernel for Symmetrize<'_, S> {
     type Output = ();

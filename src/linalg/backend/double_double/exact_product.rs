@@ -5,29 +5,32 @@
 //! difference (Sterbenz's lemma), and one more fused operation recovers the rest. That is four
 //! operations a term, where a compensated dot product takes ten.
 
-use super::lanes::{Kernel, LANES, Lanes, Quad};
-use super::product::Left;
-use super::{MatrixIn, Storage, Twofold};
+use crate::linalg::backend::matrix::{MatrixIn, Storage};
+use crate::linalg::backend::product::operands::Left;
+use crate::linalg::backend::simd::lanes::{Kernel, LANES, Lanes, Quad};
 
 /// Tiles of rows that stay in the second-level cache while the right factor passes.
 const BAND: usize = 16;
 
-pub(super) struct ExactProduct<'a, S> {
-    pub(super) left: Left<'a>,
-    pub(super) right: &'a MatrixIn<S>,
+pub(in crate::linalg) struct ExactProduct<'a, S> {
+    pub(in crate::linalg) left: Left<'a>,
+    pub(in crate::linalg) right: &'a MatrixIn<S>,
     /// Whether tiles below the diagonal may be left zero.
-    pub(super) upper: bool,
+    pub(in crate::linalg) upper: bool,
 }
 
 impl<S: Storage> Kernel for ExactProduct<'_, S> {
-    type Output = Twofold<S>;
+    /// The high and the low part.
+    type Output = [MatrixIn<S>; 2];
 
     #[inline(always)]
-    fn run<L: Lanes>(self, lanes: L) -> Twofold<S> {
+    fn run<L: Lanes>(self, lanes: L) -> Self::Output {
         let Self { left, right, upper } = self;
         assert_eq!(left.depth, right.rows());
-        let mut result = Twofold::zeros(left.rows, right.columns());
-        let (high, low) = (result.high.quads_mut(), result.low.quads_mut());
+        let mut result =
+            [MatrixIn::zeros(left.rows, right.columns()), MatrixIn::zeros(left.rows, right.columns())];
+        let [high, low] = &mut result;
+        let (high, low) = (high.quads_mut(), low.quads_mut());
         if S::ONE_TILE {
             let columns = lanes.transpose(left.first_tile(lanes));
             for (i, sum) in exact_tile(lanes, &columns, right.quads()).into_iter().enumerate() {
@@ -96,7 +99,7 @@ fn add_magnitudes<L: Lanes>(lanes: L, sums: &mut [Quad; LANES], factors: &Quad, 
 
 /// The rounded sum and its exact error.
 #[inline(always)]
-pub(super) fn two_sum<L: Lanes>(lanes: L, a: Quad, b: Quad) -> (Quad, Quad) {
+pub(in crate::linalg) fn two_sum<L: Lanes>(lanes: L, a: Quad, b: Quad) -> (Quad, Quad) {
     let sum = lanes.add(a, b);
     let b_part = lanes.sub(sum, a);
     (sum, lanes.add(lanes.sub(a, lanes.sub(sum, b_part)), lanes.sub(b, b_part)))

@@ -4,8 +4,7 @@ use std::cell::RefCell;
 
 use bytemuck::zeroed_slice_box;
 
-use super::lanes::{Kernel, LANES, Quad, dispatch};
-use super::storage::Storage;
+use crate::linalg::backend::simd::lanes::{LANES, Quad};
 
 type Buffer = Box<[Quad]>;
 
@@ -13,7 +12,7 @@ type Buffer = Box<[Quad]>;
 const RETAINED: usize = (64 << 20) / size_of::<Quad>();
 
 /// A stack of free buffers.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Pool {
     free: Vec<Buffer>,
     /// How many more vectors may be kept.
@@ -52,33 +51,16 @@ impl Pool {
 
 /// A buffer from the thread's pool, which returns there.
 #[derive(Debug)]
-pub(crate) struct Pooled(Buffer);
+pub(crate) struct Pooled(pub(super) Buffer);
 
-impl Storage for Pooled {
-    const ONE_TILE: bool = false;
-
+impl Pooled {
+    /// At least `quads` vectors, with arbitrary contents.
     #[inline(always)]
-    fn take(quads: usize) -> Self {
+    pub(super) fn recycled(quads: usize) -> Self {
         match CURRENT.try_with(|pool| pool.borrow_mut().pop()) {
             Ok(Some(buffer)) if buffer.len() >= quads => Self(buffer),
             _ => fresh(quads),
         }
-    }
-    #[inline(always)]
-    fn quads(&self) -> &[Quad] {
-        &self.0
-    }
-    #[inline(always)]
-    fn quads_mut(&mut self) -> &mut [Quad] {
-        &mut self.0
-    }
-    #[inline(always)]
-    fn into_pooled(self) -> Self {
-        self
-    }
-    #[inline(always)]
-    fn dispatch<K: Kernel>(kernel: K) -> K::Output {
-        dispatch(kernel)
     }
 }
 

@@ -4,26 +4,26 @@ use std::ops::Range;
 
 use bytemuck::Zeroable;
 
-use super::lanes::{Kernel, LANES, Lanes, Quad};
-use super::product::{Product, Update};
-use super::registers::Registers;
+use super::operands::{Product, Update};
+use crate::linalg::backend::simd::lanes::{Kernel, LANES, Lanes, Quad};
+use crate::linalg::backend::simd::registers::Registers;
 
 /// The vectors in a row of the widest tile of any instruction set.
 const WIDEST: usize = 6;
 
 /// One tile of the target: four rows of `width` vectors, `stride` vectors apart.
 #[derive(Clone, Copy)]
-pub(super) struct Tile {
-    pub(super) left: *const f64,
-    pub(super) row_step: usize,
-    pub(super) depth_step: usize,
-    pub(super) depth: usize,
-    pub(super) right: *const Quad,
-    pub(super) right_stride: usize,
-    pub(super) target: *mut Quad,
-    pub(super) width: usize,
-    pub(super) stride: usize,
-    pub(super) update: Update,
+pub(in crate::linalg) struct Tile {
+    pub(in crate::linalg) left: *const f64,
+    pub(in crate::linalg) row_step: usize,
+    pub(in crate::linalg) depth_step: usize,
+    pub(in crate::linalg) depth: usize,
+    pub(in crate::linalg) right: *const Quad,
+    pub(in crate::linalg) right_stride: usize,
+    pub(in crate::linalg) target: *mut Quad,
+    pub(in crate::linalg) width: usize,
+    pub(in crate::linalg) stride: usize,
+    pub(in crate::linalg) update: Update,
 }
 
 /// A row of a tile in registers: whole ones, and the last vector if it fills only half of one.
@@ -127,7 +127,7 @@ impl Tile {
     /// k · `right_stride` + j, and `target` writable at i · `stride` + j, for all i < 4, j < `width`
     /// and k < `depth`.
     #[inline(always)]
-    pub(super) unsafe fn compute<R: Registers, const UNROLL: usize>(self, registers: R) {
+    pub(in crate::linalg) unsafe fn compute<R: Registers, const UNROLL: usize>(self, registers: R) {
         // SAFETY: each arm has the tile's width.
         unsafe {
             match self.width {
@@ -144,7 +144,7 @@ impl Tile {
 
     /// The same tile without its first `steps` terms.
     #[inline(always)]
-    pub(super) fn skipping(self, steps: usize) -> Self {
+    pub(in crate::linalg) fn skipping(self, steps: usize) -> Self {
         Self {
             left: self.left.wrapping_add(steps * self.depth_step),
             right: self.right.wrapping_add(steps * self.right_stride),
@@ -155,7 +155,7 @@ impl Tile {
 
     /// Moves down four rows of the target. With `narrow`, it leaves out the first vector from now on.
     #[inline(always)]
-    pub(super) fn descend(&mut self, narrow: bool) {
+    pub(in crate::linalg) fn descend(&mut self, narrow: bool) {
         let skip = usize::from(narrow && self.width > 2);
         self.target = self.target.wrapping_add(LANES * self.stride + skip);
         (self.right, self.width) = (self.right.wrapping_add(skip), self.width - skip);
@@ -163,12 +163,12 @@ impl Tile {
 }
 
 /// Space for the result of [`packed_tile`].
-pub(super) type Sums = [[Quad; WIDEST]; LANES];
+pub(in crate::linalg) type Sums = [[Quad; WIDEST]; LANES];
 
 /// Σ left[k] · right[k]ᵀ, over the `wanted` vectors of rows of `R::STRIP`. They come first in each
 /// row of `sums`.
 #[inline(always)]
-pub(super) fn packed_tile<R: Registers>(
+pub(in crate::linalg) fn packed_tile<R: Registers>(
     registers: R,
     left: &[Quad],
     right: &[Quad],
@@ -194,7 +194,7 @@ pub(super) fn packed_tile<R: Registers>(
 }
 
 /// A product whose factors are one tile each. The padding makes every depth the same case.
-pub(super) struct SingleTile<'a>(pub(super) Product<'a>);
+pub(in crate::linalg) struct SingleTile<'a>(pub(in crate::linalg) Product<'a>);
 
 impl Kernel for SingleTile<'_> {
     type Output = ();

@@ -6,7 +6,7 @@ use bytemuck::Pod;
 use super::lanes::{Kernel, Lanes, Quad, dispatch};
 
 /// An instruction set whose registers hold whole vectors.
-pub(super) trait Registers: Copy {
+pub(in crate::linalg) trait Registers: Copy {
     type Register: Pod;
     type Lanes: Lanes;
     /// The vectors in a register: one or two.
@@ -45,7 +45,7 @@ impl<L: Lanes> Registers for L {
 }
 
 /// A [`Kernel`] that gains from wider registers. The same rule of inlining holds.
-pub(super) trait WideKernel {
+pub(in crate::linalg) trait WideKernel {
     fn run_wide<R: Registers>(self, registers: R);
 }
 
@@ -60,7 +60,7 @@ impl<K: WideKernel> Kernel for K {
 
 /// Runs a kernel on the widest registers of this processor.
 #[inline(always)]
-pub(super) fn dispatch_wide<K: WideKernel>(kernel: K) {
+pub(in crate::linalg) fn dispatch_wide<K: WideKernel>(kernel: K) {
     #[cfg(target_arch = "x86_64")]
     if let Some(simd) = pulp::x86::V4::try_new() {
         return simd.vectorize(avx512::Call(kernel, avx512::Avx512(simd)));
@@ -78,9 +78,9 @@ mod avx512 {
     use super::{Lanes, Quad, Registers, WideKernel};
 
     #[derive(Clone, Copy)]
-    pub(super) struct Avx512(pub(super) V4);
+    pub(in crate::linalg) struct Avx512(pub(in crate::linalg) V4);
 
-    pub(super) struct Call<K>(pub(super) K, pub(super) Avx512);
+    pub(in crate::linalg) struct Call<K>(pub(in crate::linalg) K, pub(in crate::linalg) Avx512);
 
     impl<K: WideKernel> pulp::NullaryFnOnce for Call<K> {
         type Output = ();

@@ -1,13 +1,13 @@
 //! Triangular solves that spend their time in matrix products.
 
-use super::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
-use super::product::{Left, Product, Update};
-use super::transpose::{read_tile, write_tile};
-use super::{MatrixIn, Storage};
+use crate::linalg::backend::matrix::transpose::{read_tile, write_tile};
+use crate::linalg::backend::matrix::{MatrixIn, Storage};
+use crate::linalg::backend::product::operands::{Left, Product, Update};
+use crate::linalg::backend::simd::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
 
 /// The part of a square matrix to solve with.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Triangle {
+pub(in crate::linalg) enum Triangle {
     Lower,
     /// With ones in place of the diagonal.
     UnitLower,
@@ -18,7 +18,7 @@ pub(super) enum Triangle {
 impl<S: Storage> MatrixIn<S> {
     /// Multiplies from the left by the inverse of a triangle of `factors`.
     #[inline(always)]
-    pub(super) fn substitute(&mut self, factors: Left<'_>, triangle: Triangle) {
+    pub(in crate::linalg) fn substitute(&mut self, factors: Left<'_>, triangle: Triangle) {
         let system = Substitute { factors, triangle, width: self.width(), right: self.quads_mut() };
         if S::ONE_TILE { S::dispatch(system) } else { system.by_halves() }
     }

@@ -2,8 +2,9 @@
 
 use std::ops::{AddAssign, SubAssign};
 
-use super::lanes::{Kernel, LANES, Lanes, Quad, each};
-use super::{MatrixIn, Storage};
+use super::padded::MatrixIn;
+use super::storage::Storage;
+use crate::linalg::backend::simd::lanes::{Kernel, LANES, Lanes, Quad, each};
 
 impl<S: Storage> MatrixIn<S> {
     #[inline(always)]
@@ -49,7 +50,7 @@ impl<S: Storage> MatrixIn<S> {
 
     #[cold]
     fn scaled_norm(self) -> f64 {
-        super::dense::norm(self.entries())
+        crate::linalg::backend::scalars::norm(self.entries())
     }
 }
 
@@ -88,7 +89,7 @@ impl<S: Storage> Kernel for ScaleBoth<'_, S> {
 }
 
 /// Of whole tiles.
-pub(super) struct SumOfSquares<'a>(pub(super) &'a [Quad]);
+pub(in crate::linalg) struct SumOfSquares<'a>(pub(in crate::linalg) &'a [Quad]);
 
 impl Kernel for SumOfSquares<'_> {
     type Output = f64;

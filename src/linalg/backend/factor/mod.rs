@@ -1,0 +1,6 @@
+//! Factorisations of the padded matrix, and triangular solves.
+
+pub(super) mod cholesky;
+pub(super) mod lu;
+pub(super) mod pivoted_cholesky;
+mod triangular;

@@ -1,0 +1,93 @@
+//! The provider in pure Rust.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::evd::ComputeEigenvectors;
+use faer::linalg::gevd::{GeneralizedSchurParams, gen_hessenberg, qz_cplx};
+use faer::linalg::matmul::matmul;
+use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::{Accum, Auto, Col, Mat, MatMut, MatRef, Par, Side};
+use ndarray::{Array1, Array2, ArrayRef2, ShapeBuilder};
+use num_complex::Complex64;
+
+use super::{Gemm, Svd};
+
+fn view<T>(matrix: &Array2<T>) -> MatRef<'_, T> {
+    let entries = matrix.t().to_slice().expect("column-major");
+    MatRef::from_column_major_slice(entries, matrix.nrows(), matrix.ncols())
+}
+
+fn copied<T: Copy>(matrix: MatRef<'_, T>) -> Array2<T> {
+    Array2::from_shape_fn(matrix.shape().f(), |at| matrix[at])
+}
+
+pub(crate) fn eigh(matrix: Array2<f64>) -> Option<(Array1<f64>, Array2<f64>)> {
+    let found = view(&matrix).self_adjoint_eigen(Side::Lower).ok()?;
+    Some((found.S().column_vector().iter().copied().collect(), copied(found.U())))
+}
+
+pub(crate) fn eig(matrix: Array2<f64>, with_vectors: bool) -> Option<(Array1<Complex64>, Array2<Complex64>)> {
+    if !with_vectors {
+        return Some((view(&matrix).eigenvalues().ok()?.into(), Array2::zeros((matrix.nrows(), 0))));
+    }
+    let found = view(&matrix).eigen().ok()?;
+    let mut vectors = copied(found.U());
+    for (mut vector, length) in vectors.columns_mut().into_iter().zip(found.U().col_iter().map(|vector| vector.norm_l2())) {
+        // The vector of a defective eigenvalue can overflow. Zero says that nothing is known of it.
+        vector.mapv_inplace(|z| if length.is_normal() { z / length } else { Complex64::ZERO });
+    }
+    Some((found.S().column_vector().iter().copied().collect(), vectors))
+}
+
+/// faer keeps its Schur form private, so this is the QZ form of the matrix and the identity. Its second triangle is
+/// unitary, and hence diagonal.
+pub(crate) fn schur(matrix: Array2<Complex64>) -> Option<(Array2<Complex64>, Array2<Complex64>)> {
+    let n = matrix.nrows();
+    let (mut first, mut second, mut basis) = (view(&matrix).to_owned(), Mat::identity(n, n), Mat::identity(n, n));
+    let reduction = <gen_hessenberg::GeneralizedHessenbergParams as Auto<Complex64>>::auto();
+    let mut sweeps = <GeneralizedSchurParams as Auto<Complex64>>::auto();
+    sweeps.blocking_threshold = usize::MAX;
+    let mut memory = MemBuffer::new(gen_hessenberg::generalized_hessenberg_scratch::<Complex64>(n, reduction));
+    let stack = MemStack::new(&mut memory);
+    gen_hessenberg::generalized_hessenberg(first.as_mut(), second.as_mut(), None, Some(basis.as_mut()), Par::Seq, stack, reduction);
+    let (mut alpha, mut beta, vectors) = (Col::zeros(n), Col::zeros(n), ComputeEigenvectors::Yes);
+    qz_cplx::hessenberg_to_qz(first.as_mut(), second.as_mut(), None, Some(basis.as_mut()), alpha.as_mut(), beta.as_mut(), vectors, Par::Seq, sweeps, stack);
+    let triangle = Mat::from_fn(n, n, |i, j| if i <= j { first[(i, j)] / second[(i, i)] } else { Complex64::ZERO });
+    // It does not say whether it converged, so the result must show that.
+    let residual = (view(&matrix) * &basis - &basis * &triangle).norm_l2();
+    (residual <= 100.0 * n as f64 * f64::EPSILON * view(&matrix).norm_l2()).then(|| (copied(triangle.as_ref()), copied(basis.as_ref())))
+}
+
+pub(crate) fn svd(matrix: Array2<Complex64>) -> Option<Svd> {
+    let found = view(&matrix).thin_svd().ok()?;
+    Some((copied(found.U()), found.S().column_vector().iter().map(|value| value.re).collect(), copied(found.V())))
+}
+
+pub(crate) fn cholesky(matrix: Array2<f64>) -> Option<Array2<f64>> {
+    Some(copied(view(&matrix).llt(Side::Lower).ok()?.L()))
+}
+
+pub(crate) fn qr(matrix: Array2<f64>) -> Array2<f64> {
+    copied(view(&matrix).qr().thin_R())
+}
+
+pub(crate) fn solve_upper(upper: &ArrayRef2<f64>, transposed: bool, right: &mut Array2<f64>) {
+    let (rows, columns) = right.dim();
+    let upper = MatRef::from_row_major_slice(upper.as_slice().expect("row-major"), rows, rows);
+    let right = MatMut::from_row_major_slice_mut(right.as_slice_mut().expect("row-major"), rows, columns);
+    if transposed {
+        solve_lower_triangular_in_place(upper.transpose(), right, Par::Seq);
+    } else {
+        solve_upper_triangular_in_place(upper, right, Par::Seq);
+    }
+}
+
+pub(in crate::linalg::backend) fn gemm(product: Gemm<'_>) {
+    let Gemm { shape: [m, k, n], left, left_steps: [down, across], right, target, stride, factor, adds } = product;
+    let left = match across {
+        1 => MatRef::from_column_major_slice_with_stride(left, k, m, down).transpose(),
+        _ => MatRef::from_column_major_slice_with_stride(left, m, k, across),
+    };
+    let right = MatRef::from_column_major_slice_with_stride(right, n, k, stride).transpose();
+    let target = MatMut::from_column_major_slice_with_stride_mut(target, n, m, stride).transpose_mut();
+    matmul(target, if adds { Accum::Add } else { Accum::Replace }, left, right, factor, Par::Seq);
+}

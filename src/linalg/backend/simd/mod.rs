@@ -1,0 +1,8 @@
+//! Vector registers.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+pub(super) mod lanes;
+#[cfg(target_arch = "aarch64")]
+mod neon;
+pub(super) mod registers;
