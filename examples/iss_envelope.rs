@@ -1,4 +1,4 @@
-//! Draws random and adversarial runs under the certificate's envelope, and the ultimate loss.
+//! Draws random and adversarial runs under both envelopes, and the ultimate loss.
 //!
 //! Usage: `iss_envelope [FOLDER]`. The picture goes to `target/figures` by default.
 
@@ -11,11 +11,12 @@ use std::path::Path;
 
 use lqr_pi::{
     Adversary, ErrorInjector, ExactEvaluator, IssCertificate, PolicyIteration, RandomError, Result,
+    ValueEnvelope,
 };
 use plot::{Curve, Panel};
 use plotters::chart::SeriesLabelPosition;
 
-const STEPS: usize = 60;
+const STEPS: usize = 40;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (system, cost, first_gain) = paper::problem()?;
@@ -40,28 +41,38 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     }
     runs.push(curve("adversary", 1, by_step(alphas(&mut Adversary::new(&certificate, delta, 0)?)?)));
     runs.push(curve(
-        "envelope",
-        0,
+        "scalar envelope",
+        2,
         by_step(certificate.envelope(first_alpha, [delta; STEPS]).collect::<Result<_>>()?),
     ));
 
-    let mut losses =
-        [curve("random", 4, vec![]), curve("adversary", 1, vec![]), curve("ultimate bound", 0, vec![])];
+    let first = ValueEnvelope::new(&system, &cost, &first_gain)?;
+    let mut envelope = first.clone();
+    let bounds = (0..STEPS).map(|_| envelope.advance(delta).map(|()| envelope.alpha()));
+    runs.push(curve("ValueEnvelope", 0, by_step(bounds.collect::<Result<_>>()?)));
+
+    let mut losses = [
+        curve("random", 4, vec![]),
+        curve("adversary", 1, vec![]),
+        curve("scalar envelope", 2, vec![]),
+        curve("ValueEnvelope", 0, vec![]),
+    ];
     let settled = |alphas: Vec<f64>| alphas[STEPS / 2..].iter().copied().fold(0.0, f64::max);
     println!(
         "Stability radius {:.4}, convergence radius {:.4}",
         certificate.stability_radius(),
         certificate.convergence_radius()
     );
-    println!("{:>6} {:>10} {:>10} {:>10}", "δ", "random", "adversary", "bound");
+    println!("{:>6} {:>10} {:>10} {:>10} {:>10}", "δ", "random", "adversary", "scalar", "matrix");
     for delta in [0.001, 0.003, 0.01, 0.03, 0.06, 0.1, 0.13, 0.16, 0.2, 0.25, 0.3, 0.35] {
         let random = settled(alphas(&mut RandomError::spectral(delta, 0)?)?);
         let worst = settled(alphas(&mut Adversary::new(&certificate, delta, 0)?)?);
         let bound = certificate.ultimate_bound(first_alpha, delta)?;
-        println!("{delta:>6} {random:>10.3e} {worst:>10.3e} {bound:>10.3e}");
+        let matrix = first.ultimate(delta)?.alpha();
+        println!("{delta:>6} {random:>10.3e} {worst:>10.3e} {bound:>10.3e} {matrix:>10.3e}");
         losses
             .iter_mut()
-            .zip([random, worst, bound])
+            .zip([random, worst, bound, matrix])
             .for_each(|(curve, loss)| curve.points.push((delta, loss)));
     }
 

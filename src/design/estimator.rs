@@ -4,7 +4,7 @@ use ndarray::{Array2, ArrayRef2};
 
 use crate::error::{Error, Mode, Result};
 use crate::linalg::dense::{self, norm};
-use crate::linalg::precision::{Arithmetic, Computation, Figure, settle};
+use crate::linalg::precision::{Arithmetic, Computation, Figure, settled};
 use crate::linalg::riccati::extended::{Terms, costs, work};
 use crate::linalg::symmetric::{congruence, symmetrized};
 use crate::linalg::{Method, Report, check, lyapunov, solve_dare_with_report};
@@ -144,10 +144,14 @@ fn filter(model: &OutputModel) -> Result<KalmanSolution> {
             report: dual.report,
         });
     }
-    let figures =
-        settle(&Filter { model, noise, shared, own, costs: costs(dual.as_ref().map(|dual| &dual.value), n) });
-    let [(covariance, error), (predictor, _), (gain, _), _] =
-        figures.and_then(|figures| figures.try_into().ok()).ok_or(failure)?;
+    let figures = settled(&Filter {
+        model,
+        noise,
+        shared,
+        own,
+        costs: costs(dual.as_ref().map(|dual| &dual.value), n),
+    });
+    let [(covariance, error), (predictor, _), (gain, _), _] = figures.ok_or(failure)?;
     let residual = dual.map_or(0.0, |dual| dual.report.residual);
     Ok(KalmanSolution {
         predictor_gain: transposed(predictor),

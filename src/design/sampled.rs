@@ -6,7 +6,7 @@ use super::{LqrSolution, dlqr};
 use crate::error::{Error, Result};
 use crate::linalg::dense::norm;
 use crate::linalg::modes::{Region, Time, unreachable_mode};
-use crate::linalg::precision::{Arithmetic, Computation, Figure, settle};
+use crate::linalg::precision::{Arithmetic, Computation, Figure, settled};
 use crate::linalg::riccati::extended::{Terms, costs, work};
 use crate::linalg::symmetric::symmetrized;
 use crate::linalg::{Method, Report, RiccatiSolution, spectral_radius};
@@ -38,20 +38,24 @@ const DROWNING: f64 = 1e3;
 pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) -> Result<LqrSolution> {
     let (cost, system) =
         (Cost::from_continuous(a, b, continuous, dt)?, LinearSystem::from_continuous(a, b, dt)?);
-    let is_drowned = || -> Result<bool> {
-        Ok(spectral_radius(system.a())? > DROWNING
-            && unreachable_mode(a, b, Region::Unstable(Time::Continuous))?.is_none())
-    };
     let rough = match dlqr(&system, &cost) {
-        Err(Error::IllConditioned { .. }) => None,
-        Err(_) if is_drowned()? => None,
-        other => Some(other?),
+        Err(error)
+            if unreachable_mode(a, b, Region::Unstable(Time::Continuous))?.is_some()
+                && cost.discount() == 1.0 =>
+        {
+            return Err(error);
+        }
+        other => other,
     };
-    let costs = costs(rough.as_ref().map(LqrSolution::value), a.nrows());
-    let figures =
-        settle(&Sampled { a, b, continuous, dt, costs }).and_then(|figures| figures.try_into().ok());
-    let [(value, error), (gain, _), (closed_loop, _), _] =
-        figures.ok_or(Error::IllConditioned { problem: "the sampled-data problem" })?;
+    let costs = costs(rough.as_ref().ok().map(LqrSolution::value), a.nrows());
+    let figures = settled(&Sampled { a, b, continuous, dt, costs });
+    let Some([(value, error), (gain, _), (closed_loop, _), _]) = figures else {
+        let is_drowned = spectral_radius(system.a())? > DROWNING;
+        return Err(rough
+            .err()
+            .filter(|_| !is_drowned)
+            .unwrap_or(Error::IllConditioned { problem: "the sampled-data problem" }));
+    };
     let residual = rough.map_or(0.0, |rough| rough.report().residual());
     let report = Report { residual, ..Report::new(Method::ExtendedPrecision, 0, error) };
     Ok(LqrSolution { riccati: RiccatiSolution { value: symmetrized(&value), gain, report }, closed_loop })

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::linalg::dense::norm;
 use crate::linalg::modes::Pencil;
-use crate::linalg::precision::{Arithmetic, Computation, Figure, settle};
+use crate::linalg::precision::{Arithmetic, Computation, Figure, settled};
 use crate::model::LinearSystem;
 
 impl LinearSystem {
@@ -108,7 +108,7 @@ pub fn feedforward(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<Fee
     if is_singular(balance.clone())? {
         return Err(refuse("the plant has a zero at 1, so the inputs cannot hold some of the set points"));
     }
-    let found = settle(&Equilibrium { balance, n }).and_then(|figures| figures.try_into().ok());
+    let found = settled(&Equilibrium { balance, n });
     let [(state, _), (input, _)] = found.ok_or(Error::IllConditioned { problem: "the equilibrium" })?;
     Ok(Feedforward { state, input })
 }

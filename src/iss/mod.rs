@@ -3,6 +3,7 @@
 mod adversary;
 mod bounds;
 mod certificate;
+mod envelope;
 mod margins;
 mod run_check;
 #[cfg(feature = "proptest")]
@@ -11,5 +12,6 @@ pub mod strategies;
 pub use adversary::Adversary;
 pub use bounds::DistanceBound;
 pub use certificate::IssCertificate;
+pub use envelope::ValueEnvelope;
 pub use margins::PaperMargins;
 pub use run_check::{ErrorTerms, LimitedBy, RunCheck, StepCheck, Violation};

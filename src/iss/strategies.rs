@@ -55,6 +55,40 @@ pub fn cases(max_states: usize, max_inputs: usize) -> Result<impl Strategy<Value
     }))
 }
 
+/// As [`cases`], with a Q that sees only some of the states, and no cross weight. They suit
+/// [`ValueEnvelope`](crate::ValueEnvelope), since [`IssCertificate`](crate::IssCertificate) refuses them.
+///
+/// # Errors
+/// As for [`cases`].
+pub fn semidefinite_cases(max_states: usize, max_inputs: usize) -> Result<impl Strategy<Value = Case>> {
+    Ok((cases(max_states, max_inputs)?, 0..max_states).prop_filter_map(
+        "there is no optimum",
+        |(case, seen)| {
+            let (mut q, seen) = (case.cost.q().clone(), seen.clamp(1, case.system.state_dim()));
+            q.indexed_iter_mut().filter(|((i, j), _)| *i.max(j) >= seen).for_each(|(_, x)| *x = 0.0);
+            let cost = Cost::new(&q, case.cost.r()).ok()?.with_discount(case.cost.discount()).ok()?;
+            dlqr(&case.system, &cost).ok().map(|_| Case { cost, ..case })
+        },
+    ))
+}
+
+/// As [`cases`], with slow modes: as if sampled up to a thousand times as fast, and with no discount.
+///
+/// # Errors
+/// As for [`cases`].
+pub fn slow_cases(max_states: usize, max_inputs: usize) -> Result<impl Strategy<Value = Case>> {
+    Ok((cases(max_states, max_inputs)?, 1..=10_i32).prop_filter_map(
+        "the plant was refused",
+        |(case, halvings)| {
+            // Each pole of the first loop moves along its line to 1, and so stays inside the circle.
+            let share = 0.5_f64.powi(halvings);
+            let a = case.system.a() * share + Array2::<f64>::eye(case.system.state_dim()) * (1.0 - share);
+            let system = LinearSystem::new(&a, &(case.system.b() * share)).ok()?;
+            Some(Case { system, cost: case.cost.with_discount(1.0).ok()?, gain: case.gain })
+        },
+    ))
+}
+
 /// Stabilizable plants, stable or not, with up to this many states and inputs.
 ///
 /// # Errors

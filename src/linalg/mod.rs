@@ -24,6 +24,7 @@ pub(crate) mod reachability;
 mod report;
 pub(crate) mod riccati;
 mod scaling;
+pub(crate) mod simplex;
 mod spectrum;
 pub(crate) mod squaring;
 pub(crate) mod symmetric;

@@ -5,6 +5,7 @@ mod bad_input;
 mod common;
 mod data;
 mod design;
+mod envelope;
 mod feedback;
 mod iss;
 #[cfg(feature = "proptest")]

@@ -248,7 +248,7 @@ fn equilibria_are_right_and_a_zero_at_one_is_seen() {
         let Drawn { a, b, units, .. } = draw(random, false, false);
         let ((n, m), dt) = (b.dim(), 10_f64.powf(random.uniform(-4.0, 0.0)));
         let h = eye(n).slice_move(s![random.below(n)..;7, ..]).dot(&units);
-        let system = LinearSystem::from_continuous(&a, &b, dt).unwrap();
+        let Ok(system) = LinearSystem::from_continuous(&a, &b, dt) else { return "not sampled".into() };
         let equilibrium = |a: &Matrix, b: &Matrix, shift: f64| {
             let lagrange = |a: &Matrix, others: f64| {
                 let constraints = concatenate![

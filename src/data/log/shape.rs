@@ -56,7 +56,14 @@ impl Shape {
                 labels,
             })
         });
-        Self(witnesses.take(WITNESSES).collect())
+        // The head of another segment may lie among them.
+        let mut rows: Vec<Witness> = witnesses.take(6 * WITNESSES).collect();
+        let is_plain = |row: &Witness| row.cells.first().is_some_and(|cell| !is_text(cell));
+        if 2 * rows.iter().filter(|row| is_plain(row)).count() > rows.len() {
+            rows.retain(is_plain);
+        }
+        rows.truncate(WITNESSES);
+        Self(rows)
     }
 
     fn all(&self, holds: impl Fn(&Witness) -> bool) -> bool {

@@ -10,7 +10,7 @@ use super::smith::{LEVELS, Smith, Tail, correction_tail};
 use crate::error::{Error, Result, Rounded};
 use crate::linalg::backend::{DoubleDouble, Job, Matrix, MatrixIn, Pooled, Storage, in_best_storage};
 use crate::linalg::modes::{MARGIN, Pencil, Region, Time, unreachable_mode};
-use crate::linalg::precision::settle;
+use crate::linalg::precision::settled;
 use crate::linalg::riccati::acceptance::VALUE_ERROR;
 use crate::linalg::scaling::{Scaling, ratio};
 use crate::linalg::symmetric::symmetrized;
@@ -171,7 +171,7 @@ impl Equation<Pooled> {
 
     fn in_extended_precision(&self) -> Option<(Matrix, Report)> {
         let series = Series { a: self.a.to_array(), q: self.q.to_array(), shares: self.scaling.shares() };
-        let [(p, error), (_, shaped_error), _] = settle(&series)?.try_into().ok()?;
+        let [(p, error), (_, shaped_error), _] = settled(&series)?;
         Some((
             Matrix::from_array(&symmetrized(&p)),
             Report::new(Method::ExtendedPrecision, 0, error.max(shaped_error)),

@@ -79,19 +79,15 @@ impl Arithmetic for DoubleDouble {
         Self { low: Matrix::from_fn(sum.high.rows(), sum.high.columns(), disturbed), high: sum.high }
     }
 
-    /// By the Newton–Schulz iteration, each step of which squares the error. It makes I − XM small and not I − MX,
-    /// since X is applied from the left: the other way, a product with it would lose the condition number twice.
+    /// By elimination, as in the other precisions. Refining the inverse from `f64` would be quicker, but can leave
+    /// an error as large as it found, and two runs that agree would then prove nothing.
     fn inverse(&self) -> Option<Self> {
-        let mut inverse = Self::exact(&self.high.to_array().inverse()?);
-        let identity = Self::identity(self.high.rows());
-        for _ in 0..6 {
-            let defect = identity.minus(&Arithmetic::times(&inverse, self));
-            inverse = inverse.plus(&Arithmetic::times(&defect, &inverse));
-            if largest(&defect.high.to_array()) <= 8.0 * f64::EPSILON {
-                break;
-            }
-        }
-        Some(inverse)
+        (self.high.is_finite() && self.low.is_finite()).then_some(())?;
+        let [high, low] = [&self.high, &self.low].map(|part| BigMatrix::<2>::exact(&part.to_array()));
+        let inverse = high.plus(&low).inverse()?;
+        let high = Some(inverse.rounded()).filter(|high| largest(high).is_finite())?;
+        let low = inverse.minus(&BigMatrix::exact(&high)).rounded();
+        Some(Self { high: Matrix::from_array(&high), low: Matrix::from_array(&low) })
     }
 }
 

@@ -1,8 +1,8 @@
 //! The same computation in ever more digits, until two runs agree.
 //!
 //! This is the last resort of the solvers, and the whole method of the designs that have no residual to check.
-//! Rounding errors shrink with the precision. So once a run agrees with the one before it to a few digits, it has
-//! a dozen digits more than that. Every sum is disturbed in its last place, as in Vignes' CESTAC method
+//! Rounding errors shrink with the precision. So once a run agrees with the one before it to six digits, it has
+//! more than `f64` can hold. Every sum is disturbed in its last place, as in Vignes' CESTAC method
 //! (Mathematics and Computers in Simulation 35, 1993). Otherwise two runs could lose the same small term beside a
 //! large one, cancel the large one exactly, and agree on a wrong answer.
 
@@ -18,9 +18,9 @@ use super::scaling::ratio;
 
 /// The relative difference up to which two runs agree. It is small enough for errors to be proportional to the
 /// unit of rounding.
-const AGREEMENT: f64 = 1e-4;
+const AGREEMENT: f64 = 1e-6;
 /// Each precision has a unit of rounding below 10⁻¹⁵ of the last one's. This leaves room for a lucky last run.
-const GAIN: f64 = 1e-13;
+const GAIN: f64 = 1e-10;
 /// Below this, `f64` and double-double lose digits to underflow.
 const UNDERFLOW: f64 = f64::MIN_POSITIVE / f64::EPSILON;
 /// The most multiplications that a run in 256, 512 and 1,024 bits may take: a few seconds' worth, and then less.
@@ -102,7 +102,7 @@ pub(crate) fn settle<C: Computation>(computation: &C) -> Option<Vec<(Array2<f64>
     for (rung, run) in runs[..affordable].iter().enumerate() {
         let figures = run(computation);
         if let (Some(coarse), Some(fine)) = (&last, &figures) {
-            let settled = |(coarse, fine): (&Figure, &Figure)| {
+            let agreed = |(coarse, fine): (&Figure, &Figure)| {
                 let (size, change) = (norm(&fine.value), norm(&(&fine.value - &coarse.value)));
                 // What shrinks with the rounding, below its floor or still in the last run, is rounding about zero.
                 let is_last = rung + 1 == affordable && rung >= 3;
@@ -112,11 +112,16 @@ pub(crate) fn settle<C: Computation>(computation: &C) -> Option<Vec<(Array2<f64>
                 let distance = ratio(change, size + fine.floor + UNDERFLOW);
                 (distance <= AGREEMENT && size.is_finite()).then(|| (fine.value.clone(), GAIN * distance))
             };
-            if let Some(all) = coarse.iter().zip(fine).map(settled).collect() {
+            if let Some(all) = coarse.iter().zip(fine).map(agreed).collect() {
                 return Some(all);
             }
         }
         last = figures;
     }
     None
+}
+
+/// [`settle`], for a computation with a fixed number of figures.
+pub(crate) fn settled<const K: usize>(computation: &impl Computation) -> Option<[(Array2<f64>, f64); K]> {
+    settle(computation)?.try_into().ok()
 }

@@ -9,7 +9,7 @@ use crate::linalg::backend::Matrix;
 use crate::linalg::backend::dense::norm;
 use crate::linalg::check;
 use crate::linalg::lyapunov::extended::{DOUBLINGS, decay, has_vanished};
-use crate::linalg::precision::{Arithmetic, Computation, Figure, settle};
+use crate::linalg::precision::{Arithmetic, Computation, Figure, settled};
 use crate::linalg::symmetric::symmetrized;
 
 /// A value or a gain that cancels to below this share of its terms counts as zero.
@@ -96,7 +96,7 @@ pub(crate) fn work(states: usize, inputs: usize) -> f64 {
 impl Equation {
     pub(super) fn solve_extended(&self) -> Option<Solved> {
         let [(value, value_error), (gain, gain_error), (_, shaped_error), (_, shaped_gain_error), _] =
-            settle(self)?.try_into().ok()?;
+            settled(self)?;
         let evidence = Evidence {
             value_error: value_error.max(shaped_error),
             gain_error: gain_error.max(shaped_gain_error),

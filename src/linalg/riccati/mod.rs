@@ -13,9 +13,10 @@ mod search;
 
 use ndarray::{Array2, ArrayRef2};
 
-use self::equation::{Data, Solved};
+use self::equation::{Data, Equation, Solved};
 pub use self::reusable::RiccatiSolver;
 use self::search::Request;
+use super::scaling::Scaling;
 use super::{Report, check};
 use crate::error::{Error, Result};
 
@@ -90,6 +91,19 @@ pub fn solve_dare_with_report(
 ) -> Result<RiccatiSolution> {
     let Solved { value, gain, report } = in_full(Data::checked(a, b, q, r, n)?, None)?;
     Ok(RiccatiSolution { value: value.to_array(), gain: gain.to_array(), report })
+}
+
+/// A solution by doubling alone, for a caller that verifies what it needs of it. The arguments are not checked.
+pub(crate) fn propose(
+    a: &ArrayRef2<f64>,
+    b: &ArrayRef2<f64>,
+    q: &ArrayRef2<f64>,
+    r: &ArrayRef2<f64>,
+    cross: &ArrayRef2<f64>,
+) -> Option<Array2<f64>> {
+    let equation: Equation =
+        Data { a, b, q, r, cross: Some(cross) }.scaled(Some(Scaling::new(a.nrows(), |_| 1.0)));
+    doubling::double(&equation, None, f64::EPSILON.powi(2)).map(|value| value.to_array())
 }
 
 fn value_only(data: Data<'_>) -> Result<Array2<f64>> {

@@ -1,0 +1,85 @@
+//! The problem in coordinates in which P* and R* are the identity, so that α is a largest eigenvalue.
+
+use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
+
+use crate::design::{LqrSolution, dlqr, excess_value};
+use crate::error::{Error, Result};
+use crate::linalg::check;
+use crate::linalg::dense::{self, largest};
+use crate::linalg::symmetric::{CholeskyFactor, congruence, square_root, symmetrized};
+use crate::model::{Cost, LinearSystem, Problem};
+
+/// The share of P*'s size that stands in for it along states that cost nothing.
+const FREE_STATES: f64 = 1e-6;
+const BLURRED: Error = Error::IllConditioned { problem: "the envelope" };
+
+#[derive(Clone, Debug)]
+pub(super) struct Frame {
+    problem: Problem,
+    pub(super) best: LqrSolution,
+    /// Of P*, or of something near it if that is singular.
+    states: CholeskyFactor,
+    pub(super) is_definite: bool,
+    /// A − BK* and B.
+    pub(super) a: Array2<f64>,
+    pub(super) b: Array2<f64>,
+    /// The input rows of an error take z to δ · `push` · e, for some e with |e|² ≤ [x; v]ᵀ · `reach` · [x; v].
+    pub(super) push: Array2<f64>,
+    pub(super) reach: Array2<f64>,
+}
+
+impl Frame {
+    pub(super) fn new(system: &LinearSystem, cost: &Cost, relative: bool) -> Result<Self> {
+        let (problem, best) = (Problem::new(system, cost)?, dlqr(system, cost)?);
+        let (m, n) = problem.gain_shape();
+        let definite = CholeskyFactor::new(best.value());
+        let is_definite = definite.is_some();
+        let size = Some(largest(best.value())).filter(|&size| size > 0.0).unwrap_or(1.0);
+        let stand_in = || CholeskyFactor::new(&(best.value() + Array2::<f64>::eye(n) * (FREE_STATES * size)));
+        let states = definite.or_else(stand_in).ok_or(BLURRED)?;
+        let inputs = CholeskyFactor::new(&problem.curvature(best.value())).ok_or(BLURRED)?;
+        let [to_state, to_input] = [&states, &inputs]
+            .map(|factor| dense::solve_lower(&factor.lower, true, Array2::eye(factor.lower.nrows())));
+        let signals = concatenate![
+            Axis(0),
+            concatenate![Axis(1), to_state, Array2::zeros((n, m))],
+            concatenate![Axis(1), -best.gain().dot(&to_state), to_input]
+        ];
+        let measure = if relative { problem.weight.clone() } else { Array2::eye(n + m) };
+        let finite = |matrix| check::result("the envelope", matrix);
+        Ok(Self {
+            a: finite(states.lower.t().dot(&problem.system.closed_loop(best.gain())?).dot(&to_state))?,
+            b: finite(states.lower.t().dot(problem.system.b()).dot(&to_input))?,
+            push: finite(to_input.t().dot(&square_root(&measure.slice(s![n.., n..]))?))?,
+            reach: finite(congruence(&measure, &signals))?,
+            problem,
+            best,
+            states,
+            is_definite,
+        })
+    }
+
+    /// P_K − P* in these coordinates.
+    pub(super) fn excess(&self, gain: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+        check::result("the gain's value", self.states.reduce(&excess_value(&self.problem, &self.best, gain)?))
+    }
+
+    /// An excess back in the caller's coordinates.
+    pub(super) fn restored(&self, excess: &Array2<f64>) -> Result<Array2<f64>> {
+        check::result("the bound", congruence(excess, &self.states.lower.t()))
+    }
+
+    /// For the value P* + `excess`: the inverse curvature, and by how much its greedy gain exceeds K*.
+    pub(super) fn greedy(&self, excess: &Array2<f64>) -> Option<(Array2<f64>, Array2<f64>)> {
+        let identity = Array2::eye(self.b.ncols());
+        let inverse = CholeskyFactor::new(&(congruence(excess, &self.b) + &identity))?.solve(identity);
+        let gain = inverse.dot(&self.b.t().dot(excess).dot(&self.a));
+        Some((inverse, gain))
+    }
+
+    /// The excess after one sweep of value iteration.
+    pub(super) fn swept(&self, excess: &Array2<f64>) -> Option<Array2<f64>> {
+        let gain = self.greedy(excess)?.1;
+        Some(symmetrized(&(congruence(excess, &(&self.a - self.b.dot(&gain))) + gain.t().dot(&gain))))
+    }
+}
