@@ -89,13 +89,13 @@ pub enum Error {
     /// No gain can stabilize the plant.
     #[non_exhaustive]
     NotStabilizable {
-        /// An unreachable mode on or outside the unit circle.
+        /// An unreachable mode that is not stable.
         mode: Mode,
     },
     /// No estimator can follow the plant.
     #[non_exhaustive]
     NotDetectable {
-        /// An unobservable mode on or outside the unit circle.
+        /// An unobservable mode that is not stable.
         mode: Mode,
     },
     /// The best closed loop would keep a pole on the unit circle.
@@ -105,6 +105,20 @@ pub enum Error {
         eigenvalue: Complex64,
         /// Why nothing moves it.
         cause: &'static str,
+    },
+    /// The best continuous-time loop would keep a pole on the imaginary axis.
+    #[non_exhaustive]
+    ImaginaryAxisMode {
+        /// The pole.
+        eigenvalue: Complex64,
+        /// Why nothing moves it.
+        cause: &'static str,
+    },
+    /// A continuous-time plant must be stable without feedback, and is not.
+    #[non_exhaustive]
+    NotHurwitz {
+        /// The real part of a pole on or right of the imaginary axis.
+        abscissa: f64,
     },
     /// The equation has no solution, or many.
     #[non_exhaustive]
@@ -237,6 +251,17 @@ impl fmt::Display for Error {
                 "there is no stabilizing solution: the mode at {} stays on the unit circle, because {cause}",
                 Rounded(*eigenvalue)
             ),
+            Self::ImaginaryAxisMode { eigenvalue, cause } => write!(
+                f,
+                "there is no stabilizing solution: the mode at {} stays on the imaginary axis, because {cause}",
+                Rounded(*eigenvalue)
+            ),
+            Self::NotHurwitz { abscissa } => {
+                write!(
+                    f,
+                    "A is not stable: a pole has real part {abscissa:.6}, on or right of the imaginary axis"
+                )
+            }
             Self::NoUniqueSolution { cause } => write!(f, "there is no unique solution: {cause}"),
             Self::IllConditioned { problem } => write!(f, "{problem} is too ill-conditioned for float64"),
             Self::Overflow { quantity } => write!(f, "{quantity} overflows float64"),
@@ -311,6 +336,16 @@ impl Error {
         match self {
             Self::NotStable { spectral_radius } => Self::NotStabilizing { spectral_radius },
             other => other,
+        }
+    }
+
+    /// A copy of the refusal of an argument. Any other error keeps only its message.
+    pub(crate) fn duplicate(&self) -> Self {
+        match *self {
+            Self::Empty { argument } => Self::Empty { argument },
+            Self::NotFinite { argument, row, column } => Self::NotFinite { argument, row, column },
+            Self::TooLarge { argument, size, limit } => Self::TooLarge { argument, size, limit },
+            _ => Self::other(self.to_string()),
         }
     }
 

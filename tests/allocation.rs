@@ -72,14 +72,18 @@ fn lagging_rig() -> OutputModel {
 }
 
 #[test]
-fn an_output_feedback_does_not_allocate() {
+fn controllers_with_a_state_do_not_allocate() {
     let (one, value) = (Array2::eye(1), array![0.5]);
     let mut law = lqg_with_integrators(&lagging_rig(), &Cost::new(&one, &one).unwrap(), &value).unwrap();
+    let (plant, array) = (lqr_pi::DelayedSystem::new(lagging_rig().system(), 9).unwrap(), array![1.0, 2.0]);
+    let mut delayed = lqr_pi::dlqr_with_delay(&plant, &Cost::new(&Array2::eye(2), &one).unwrap()).unwrap();
     let counted = measure(|| {
         law.set_point(&value).unwrap();
         black_box(law.input(&value).unwrap());
         law.applied(&value).unwrap();
         law.reset();
+        black_box(delayed.input(&array).unwrap());
+        delayed.applied(&value).unwrap();
     });
     assert_eq!(counted.count_total, 0);
 }

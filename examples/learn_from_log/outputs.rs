@@ -77,6 +77,10 @@ pub fn run(arguments: &Arguments, out: &mut String) -> Outcome<()> {
         law.poles(model)?[0].norm()
     )?;
 
+    let margins =
+        law.margins(model).map_or_else(|error| format!("None: {error}."), |margins| margins.to_string());
+    writeln!(out, "\nMargins on the model\n{}", indented(&named(&margins, &log)))?;
+
     let unexplained = found.fit().findings().contains(&Finding::NoLinearModel);
     judge(out, (&identifier, &recording), &law, &cost, unexplained).map_err(|error| named(&error, &log))?;
     bar.finish_and_clear();

@@ -4,7 +4,7 @@ use std::fmt::Write as _;
 
 use lqr_pi::ndarray::Array2;
 use lqr_pi::{
-    Confidence, IdentifiedModel, Jackknife, LogSummary, Moments, Transitions, dlqr, identify, learn,
+    Confidence, IdentifiedModel, Jackknife, LogSummary, Moments, Transitions, dlqr, identify, learn, margins,
 };
 
 use crate::words::{chance, describe_log, describe_point, named, short, with_flags};
@@ -39,7 +39,16 @@ pub fn run(arguments: &Arguments, out: &mut String) -> Outcome<()> {
     for (title, gain, confidence) in &routes {
         writeln!(out, "\nK from {title}")?;
         match gain {
-            Ok(gain) => show_gain(out, gain, confidence, &log)?,
+            Ok(gain) => {
+                show_gain(out, gain, confidence, &log)?;
+                let margins = margins(model.system(), gain)
+                    .map_or_else(|error| format!("None: {error}."), |found| found.to_string());
+                writeln!(
+                    out,
+                    "  Margins on the least-squares model\n    {}",
+                    named(&margins, &log).replace('\n', "\n    ")
+                )?;
+            }
             Err(error) => writeln!(out, "  None: {}.", named(error, &log))?,
         }
     }

@@ -1,4 +1,18 @@
 //! Plants that can be run, and the data that they give.
+//!
+//! A log of some sensors is a [`Recording`]. A log of the whole state is [`Transitions`], or their [`Moments`], which have
+//! a fixed size. Each comes from arrays, from a [`Plant`] under an [`Exploration`], or from a
+//! [file](crate::guide::log_files).
+//!
+//! ```
+//! use lqr_pi::data::{Exploration, Moments, Transitions};
+//! use lqr_pi::{LinearSystem, ndarray::array};
+//!
+//! let mut plant = LinearSystem::new(&array![[0.9]], &array![[1.0]])?.simulator(1);
+//! let log = Transitions::collect(&mut plant, &Exploration::new(&array![[0.0]], 1.0, 1)?, 100)?;
+//! assert!(Moments::from_transitions(&log)?.excitation().deficiency().is_none());
+//! # Ok::<(), lqr_pi::Error>(())
+//! ```
 
 pub(crate) mod excitation;
 mod exploration;

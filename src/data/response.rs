@@ -25,6 +25,7 @@ impl OutputModel {
     /// assert_eq!(lag.simulate(&Array2::ones((3, 1)), 0)?.outputs(), &*array![[0.0], [2.0], [3.0]]);
     /// # Ok::<(), lqr_pi::Error>(())
     /// ```
+    #[doc(alias = "lsim", alias = "dlsim")]
     pub fn simulate(&self, inputs: &ArrayRef2<f64>, seed: u64) -> Result<Recording> {
         self.respond(None, ("inputs", inputs), seed)
     }

@@ -32,14 +32,12 @@ impl Controller {
     /// The gain must be finite and not empty.
     pub fn new(gain: &ArrayRef2<f64>) -> Result<Self> {
         check::matrix("gain", gain, gain.dim())?;
+        Ok(Self::of_any_width(gain.as_standard_layout().into_owned()))
+    }
+
+    pub(super) fn of_any_width(gain: Array2<f64>) -> Self {
         let (m, n) = gain.dim();
-        let gain = gain.as_standard_layout().into_owned();
-        Ok(Self {
-            gain,
-            target_state: Array1::zeros(n),
-            target_input: Array1::zeros(m),
-            input: Array1::zeros(m),
-        })
+        Self { gain, target_state: Array1::zeros(n), target_input: Array1::zeros(m), input: Array1::zeros(m) }
     }
 
     /// The gain in use.

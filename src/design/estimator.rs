@@ -1,4 +1,4 @@
-//! The regulator's duals: the Kalman filter and the Gramians.
+//! The regulator's dual: the Kalman filter.
 
 use ndarray::{Array2, ArrayRef2};
 
@@ -7,7 +7,7 @@ use crate::linalg::dense::{self, norm};
 use crate::linalg::precision::{Arithmetic, Computation, Figure, settled};
 use crate::linalg::riccati::extended::{Terms, costs, work};
 use crate::linalg::symmetric::{congruence, symmetrized};
-use crate::linalg::{Method, Report, check, lyapunov, solve_dare_with_report};
+use crate::linalg::{Method, Report, check, solve_dare_with_report};
 use crate::model::{LinearSystem, OutputModel};
 
 /// The steady-state Kalman filter for the measurement y = Hx + v.
@@ -25,7 +25,7 @@ impl KalmanSolution {
         &self.predictor_gain
     }
 
-    /// M, of the measurement update x̂ + M(y − Hx̂). The predictor's gain is AM.
+    /// M, of the measurement update x̂ + M(y − Hx̂). For independent noises the predictor's gain is AM.
     pub fn filter_gain(&self) -> &Array2<f64> {
         &self.filter_gain
     }
@@ -60,13 +60,14 @@ impl KalmanSolution {
 /// assert_eq!(filter.filter_gain(), array![[0.5]]);
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
+#[doc(alias = "dlqe")]
 pub fn kalman(
     system: &LinearSystem,
     output: &ArrayRef2<f64>,
     sensor_covariance: &ArrayRef2<f64>,
 ) -> Result<KalmanSolution> {
     let sensor = check::semidefinite("sensor_covariance", sensor_covariance, system.check_output(output)?)?;
-    filter(&OutputModel::new(system, output)?.with_sensor_noise(&sensor)?)
+    kalman_correlated(&OutputModel::new(system, output)?.with_sensor_noise(&sensor)?)
 }
 
 /// The gain L of the steady-state predictor of a model.
@@ -83,7 +84,7 @@ pub(super) fn predictor_gain(model: &OutputModel) -> Result<Array2<f64>> {
     {
         return Ok(gain.reversed_axes());
     }
-    Ok(filter(model)?.predictor_gain)
+    Ok(kalman_correlated(model)?.predictor_gain)
 }
 
 /// Up to so many states and outputs, a filter is always found from the factors of its noises. Rounding CCᵀ adds
@@ -92,8 +93,24 @@ const FROM_FACTORS: usize = 64;
 /// A larger one is taken from the rounded covariance, if that gives its gain to this relative error.
 const GAIN_ERROR: f64 = 1e-12;
 
-/// The system must have noise.
-fn filter(model: &OutputModel) -> Result<KalmanSolution> {
+/// The steady-state Kalman filter of a model whose sensor noise may be correlated with its process noise.
+///
+/// With the cross covariance S = CEᵀ, the predictor's gain is (APHᵀ + S)(HPHᵀ + V + EEᵀ)⁻¹.
+///
+/// # Errors
+/// As for [`kalman`].
+///
+/// ```
+/// use lqr_pi::{LinearSystem, OutputModel, kalman_correlated, ndarray::array};
+///
+/// // The sensor sees the very noise that drives the state, so nothing is left to guess.
+/// let one = array![[1.0]];
+/// let system = LinearSystem::new(&one, &one)?.with_noise(&array![[0.5]])?;
+/// let filter = kalman_correlated(&OutputModel::new(&system, &one)?.with_shared_noise(&one)?)?;
+/// assert_eq!((filter.predictor_gain()[[0, 0]], filter.covariance()[[0, 0]]), (0.5, 0.0));
+/// # Ok::<(), lqr_pi::Error>(())
+/// ```
+pub fn kalman_correlated(model: &OutputModel) -> Result<KalmanSolution> {
     let (system, output, (n, l)) = (model.system(), model.output(), model.output().t().dim());
     let noise = system
         .noise()
@@ -203,25 +220,4 @@ impl Computation for Filter<'_> {
             optimum.decay,
         ])
     }
-}
-
-/// The controllability Gramian, which solves A X Aᵀ − X + BBᵀ = 0.
-///
-/// # Errors
-/// [`Error::NotStable`] unless A is stable.
-pub fn controllability_gramian(system: &LinearSystem) -> Result<Array2<f64>> {
-    gramian(&system.a().t(), &system.b().t())
-}
-
-/// The observability Gramian of y = Hx, which solves Aᵀ X A − X + HᵀH = 0 for H = `output`.
-///
-/// # Errors
-/// [`Error::NotStable`] unless A is stable; `output` must be finite, with n columns.
-pub fn observability_gramian(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<Array2<f64>> {
-    system.check_output(output)?;
-    gramian(system.a(), &output.as_standard_layout())
-}
-
-fn gramian(a: &ArrayRef2<f64>, factor: &ArrayRef2<f64>) -> Result<Array2<f64>> {
-    lyapunov::solve_stable(a, &check::result("the Gramian", symmetrized(&factor.t().dot(factor)))?)
 }

@@ -76,6 +76,15 @@ pub fn dlqr(system: &LinearSystem, cost: &Cost) -> Result<LqrSolution> {
 ///
 /// # Errors
 /// [`Error::NotStabilizable`] if there is none; otherwise as for [`dlqr`].
+///
+/// ```
+/// use lqr_pi::*;
+/// use ndarray::array;
+///
+/// let system = LinearSystem::new(&array![[3.0, 1.0], [0.0, 2.0]], &array![[0.0], [1e-6]])?;
+/// assert!(system.is_stabilized_by(&stabilizing_gain(&system)?)?);
+/// # Ok::<(), Error>(())
+/// ```
 pub fn stabilizing_gain(system: &LinearSystem) -> Result<Array2<f64>> {
     let weights: Array1<f64> = reach(system.a(), system.b())?.iter().map(|reach| reach.powi(-2)).collect();
     let cost = Cost::new(&Array2::from_diag(&weights), &Array2::eye(system.input_dim()))?;

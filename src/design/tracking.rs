@@ -28,6 +28,7 @@ impl LinearSystem {
     /// assert_eq!(best.gain().dim(), (1, 2)); // Proportional, then integral.
     /// # Ok::<(), lqr_pi::Error>(())
     /// ```
+    #[doc(alias = "lqi")]
     pub fn with_integrators(&self, output: &ArrayRef2<f64>) -> Result<Self> {
         let n = self.state_dim();
         let size = check::dimension("states and outputs together", n + self.check_output(output)?)?;

@@ -67,7 +67,8 @@ pub fn semidefinite_cases(max_states: usize, max_inputs: usize) -> Result<impl S
             let (mut q, seen) = (case.cost.q().clone(), seen.clamp(1, case.system.state_dim()));
             q.indexed_iter_mut().filter(|((i, j), _)| *i.max(j) >= seen).for_each(|(_, x)| *x = 0.0);
             let cost = Cost::new(&q, case.cost.r()).ok()?.with_discount(case.cost.discount()).ok()?;
-            dlqr(&case.system, &cost).ok().map(|_| Case { cost, ..case })
+            dlqr(&case.system, &cost).ok()?;
+            Some(Case { system: case.system, cost, gain: case.gain })
         },
     ))
 }

@@ -88,6 +88,14 @@ pub struct Steps<E, I = Greedy, J = NoError> {
     iteration: usize,
 }
 
+impl<E: Clone, I: Clone, J: Clone> Clone for Steps<E, I, J> {
+    fn clone(&self) -> Self {
+        // The only error that waits here is the refusal of the first gain.
+        let gain = self.gain.as_ref().map(|gain| gain.as_ref().cloned().map_err(Error::duplicate));
+        Self { parts: self.parts.clone(), gain, iteration: self.iteration }
+    }
+}
+
 impl<E: PolicyEvaluator, I: PolicyImprover, J: ErrorInjector> Iterator for Steps<E, I, J> {
     type Item = Result<Step>;
 

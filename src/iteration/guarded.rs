@@ -54,6 +54,18 @@ impl Guard {
 /// not. This evaluator centres and whitens the data, sets the negative eigenvalues of the estimate
 /// to zero, and damps each sweep by a half. Each evaluation continues from the last value, so with
 /// one sweep and [`Greedy`](crate::Greedy) it is value iteration, and any first gain will do.
+///
+/// ```
+/// use lqr_pi::*;
+/// use ndarray::array;
+///
+/// let one = array![[1.0]];
+/// let (system, cost) = (LinearSystem::new(&array![[0.9]], &one)?.with_noise(&one)?, Cost::new(&one, &one)?);
+/// let moments = Moments::collect(&mut system.simulator(1), &Exploration::new(&array![[0.0]], 1.0, 1)?, 10_000)?;
+/// let run = PolicyIteration::new(GuardedEvaluator::new(&moments, &cost, 1)?).run(&array![[-5.0]], 0.0, 100)?;
+/// assert!(relative_gap(&system, &cost, run.gain())? < 0.01);
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct GuardedEvaluator {
     guard: Guard,

@@ -17,6 +17,18 @@ use crate::model::{Cost, along};
 /// With φ = svec([x; u][x; u]ᵀ), ψ = svec(L_K x⁺ x⁺ᵀ L_Kᵀ) and f = svec(L_K CCᵀ L_Kᵀ), it solves
 /// Σ φ(φ − γψ + γf)ᵀ θ = Σ φc for Θ = smat θ. It needs the noise matrix C, and takes the data as
 /// deviations from an equilibrium at zero. Pair it with [`ProjectedGreedy`](crate::ProjectedGreedy).
+///
+/// ```
+/// use lqr_pi::*;
+/// use ndarray::array;
+///
+/// let one = array![[1.0]];
+/// let (system, cost) = (LinearSystem::new(&array![[0.9]], &one)?.with_noise(&one)?, Cost::new(&one, &one)?);
+/// let moments = Moments::collect(&mut system.simulator(1), &Exploration::new(&array![[0.0]], 1.0, 1)?, 10_000)?;
+/// let run = PolicyIteration::new(LstdqEvaluator::new(&moments, &cost, &one)?).run(&array![[0.5]], 0.0, 4)?;
+/// assert!(relative_gap(&system, &cost, run.gain())? < 0.01);
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct LstdqEvaluator {
     fitted: FittedTheta,

@@ -1,4 +1,19 @@
-//! Policy iteration: one driver, and the parts that it composes.
+//! Policy iteration: one driver, and the parts that it is built from.
+//!
+//! Each step of [`PolicyIteration`] evaluates a gain with a [`PolicyEvaluator`], adds the error of an [`ErrorInjector`],
+//! and takes the next gain from a [`PolicyImprover`]. [`ExactEvaluator`] alone gives the exact procedure of Pang and Jiang,
+//! an injector the inexact one, and [`OptimisticEvaluator`] O-LSPI.
+//!
+//! ```
+//! use lqr_pi::iteration::{ExactEvaluator, PolicyIteration};
+//! use lqr_pi::{Cost, LinearSystem, ndarray::array};
+//!
+//! let one = array![[1.0]];
+//! let evaluator = ExactEvaluator::new(&LinearSystem::new(&one, &one)?, &Cost::new(&one, &one)?)?;
+//! let run = PolicyIteration::new(evaluator).run(&one, 1e-12, 20)?;
+//! assert!((run.gain()[[0, 0]] - 0.618_033_988_75).abs() < 1e-11);
+//! # Ok::<(), lqr_pi::Error>(())
+//! ```
 
 mod driver;
 mod evaluation;

@@ -2,8 +2,10 @@
 //!
 //! | Task | Functions |
 //! |---|---|
-//! | Lyapunov equation | [`solve_lyapunov`], [`solve_lyapunov_with_report`] |
-//! | Riccati equation | [`solve_dare`], [`solve_dare_cross`], [`solve_dare_with_report`], [`RiccatiSolver`] |
+//! | Discrete Lyapunov equation | [`solve_lyapunov`], [`solve_lyapunov_with_report`] |
+//! | Discrete Riccati equation | [`solve_dare`], [`solve_dare_cross`], [`solve_dare_with_report`], [`RiccatiSolver`] |
+//! | The same in continuous time | [`solve_continuous_lyapunov`], [`solve_care`], and each `_with_report` |
+//! | Sylvester equation | [`solve_sylvester`], [`solve_sylvester_with_report`] |
 //! | Vectorising | [`svec`], [`smat`], [`vec()`], [`unvec`], [`quadratic_features`] |
 //! | Kronecker algebra | [`kron`], [`symmetric_kron`], [`duplication_matrix`] |
 //! | Spectra | [`spectral_radius`], [`expm`] |
@@ -14,7 +16,9 @@
 mod backend;
 pub(crate) mod bisect;
 pub(crate) mod check;
+pub(crate) mod continuous;
 mod exponential;
+pub(crate) mod frequency;
 mod graph;
 mod kronecker;
 pub(crate) mod lyapunov;
@@ -31,6 +35,10 @@ pub(crate) mod symmetric;
 pub(crate) mod vectorize;
 
 pub use check::{MAX_DIMENSION, MAX_ENTRIES};
+pub use continuous::{
+    SylvesterSolution, solve_care, solve_care_with_report, solve_continuous_lyapunov,
+    solve_continuous_lyapunov_with_report, solve_sylvester, solve_sylvester_with_report,
+};
 pub use exponential::expm;
 pub use kronecker::{duplication_matrix, kron, symmetric_kron};
 pub use lyapunov::{LyapunovSolution, solve_lyapunov, solve_lyapunov_with_report};

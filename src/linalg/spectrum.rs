@@ -40,6 +40,38 @@ pub(crate) fn sorted_eigenvalues(a: &ArrayRef2<f64>) -> Result<Array1<Complex64>
     Ok(values.into())
 }
 
+/// The finite ones among the first `count` eigenvalues of left − z · right, for eigenvalues of about this `size`. `None`
+/// if the pencil is singular.
+pub(super) fn pencil_eigenvalues(
+    left: &Array2<f64>,
+    right: &Array2<f64>,
+    size: f64,
+    count: usize,
+) -> Option<Vec<Complex64>> {
+    // It is inverted about an arbitrary point: near the unit circle, where a long delay does not make it nearly singular.
+    [-1.0432, 1.0765, -0.4321].into_iter().map(|point| point * size).find_map(|point| {
+        let values = sorted_eigenvalues(&dense::solve(&(left - right * point), right)?).ok()?;
+        Some(
+            values
+                .into_iter()
+                .take(count)
+                .map(|value| value.inv() + point)
+                .filter(|z| z.is_finite())
+                .collect(),
+        )
+    })
+}
+
+/// The triangular T and unitary U of matrix = U T Uᴴ. It is taken in block triangular order, so that no rounding passes
+/// between the blocks.
+pub(super) fn block_schur(matrix: &Array2<f64>) -> Result<(Array2<Complex64>, Array2<Complex64>)> {
+    let order = graph::blocks(matrix).concat();
+    let (triangle, vectors) = dense::complex_schur(&matrix.select(Axis(0), &order).select(Axis(1), &order))?;
+    let mut basis = vectors.clone();
+    order.iter().zip(vectors.rows()).for_each(|(&state, row)| basis.row_mut(state).assign(&row));
+    Ok((triangle, basis))
+}
+
 /// D⁻¹(A − shift · I)D, on which eigenvalues keep their digits.
 pub(super) struct Balanced {
     pub(super) matrix: Array2<f64>,

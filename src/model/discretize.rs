@@ -21,6 +21,7 @@ impl LinearSystem {
     /// assert_eq!(mass.b(), array![[0.125], [0.5]]);
     /// # Ok::<(), lqr_pi::Error>(())
     /// ```
+    #[doc(alias = "c2d", alias = "cont2discrete")]
     pub fn from_continuous(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64) -> Result<Self> {
         let (n, hold) = (a.nrows(), Hold::new(a, b, dt)?);
         let step = expm(&hold.generator)?;

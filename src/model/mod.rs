@@ -1,4 +1,16 @@
-//! Checked problem data.
+//! Plants and costs, checked once.
+//!
+//! A [`LinearSystem`] is a discrete-time plant, given as such or sampled from a continuous one. An [`OutputModel`] adds
+//! its sensors, and a [`Cost`] says what to minimise. [`is_controllable`] and its relatives say what feedback can do.
+//!
+//! ```
+//! use lqr_pi::model::{LinearSystem, is_controllable, is_observable};
+//! use lqr_pi::ndarray::array;
+//!
+//! let mass = LinearSystem::from_continuous(&array![[0.0, 1.0], [0.0, 0.0]], &array![[0.0], [1.0]], 0.1)?;
+//! assert!(is_controllable(&mass)? && !is_observable(&mass, &array![[0.0, 1.0]])?);
+//! # Ok::<(), lqr_pi::Error>(())
+//! ```
 
 mod cost;
 mod discretize;

@@ -26,6 +26,7 @@ use crate::linalg::symmetric::{congruence, square_root};
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
+#[doc(alias = "ss", alias = "StateSpace")]
 pub struct OutputModel {
     system: LinearSystem,
     output: Array2<f64>,

@@ -25,6 +25,7 @@ const UNSTABLE: Region = Region::Unstable(Time::Discrete);
 /// assert!(!is_controllable(&system)? && is_stabilizable(&system)?);
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
+#[doc(alias = "ctrb")]
 pub fn is_controllable(system: &LinearSystem) -> Result<bool> {
     Ok(unreachable_mode(system.a(), system.b(), Region::Anywhere)?.is_none())
 }
@@ -41,6 +42,7 @@ pub fn is_stabilizable(system: &LinearSystem) -> Result<bool> {
 ///
 /// # Errors
 /// As for [`is_controllable`]; `output` must be finite, with n columns.
+#[doc(alias = "obsv")]
 pub fn is_observable(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<bool> {
     system.check_output(output)?;
     Ok(unreachable_mode(&system.a().t(), &output.t(), Region::Anywhere)?.is_none())

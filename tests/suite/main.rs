@@ -1,8 +1,10 @@
 //! The tests through the public API, as one program so that they link once.
 
 mod any_floats;
+mod api;
 mod bad_input;
 mod common;
+mod continuous;
 mod data;
 mod design;
 mod envelope;
@@ -16,6 +18,7 @@ mod learning;
 mod log_dialects;
 #[cfg(feature = "csv")]
 mod log_files;
+mod loops;
 mod lyapunov;
 mod outputs;
 mod precise;

@@ -64,6 +64,37 @@ impl Precise {
         Self(self.0.slice(lqr_pi::ndarray::s![rows, columns]).to_owned())
     }
 
+    pub fn size(&self) -> usize {
+        self.0.nrows()
+    }
+
+    /// The same entries, row by row, in so many columns.
+    pub fn reshaped(&self, columns: usize) -> Self {
+        Self(
+            Array2::from_shape_vec((self.0.len() / columns, columns), self.0.iter().cloned().collect())
+                .unwrap(),
+        )
+    }
+
+    /// self ⊗ I if it comes `first`, and else I ⊗ self.
+    pub fn beside_identity(&self, size: usize, first: bool) -> Self {
+        let (n, split) =
+            (
+                self.size(),
+                |k: usize| if first { (k / size, k % size) } else { (k % self.size(), k / self.size()) },
+            );
+        let entry = |(i, j)| {
+            if split(i).1 == split(j).1 { self.0[(split(i).0, split(j).0)].clone() } else { number(0.0) }
+        };
+        Self(Array2::from_shape_fn((n * size, n * size), entry))
+    }
+
+    /// Whether the last entry of the inverse of each leading block is positive.
+    pub fn is_definite(&self) -> bool {
+        let last = |k: usize| Some(self.block(0..k, 0..k).solve(&exact(&eye(k)))?.rounded()[(k - 1, k - 1)]);
+        (1..=self.size()).all(|k| last(k) > Some(0.0))
+    }
+
     /// self⁻¹ · right, unless a pivot is below 10⁻¹⁰⁰.
     pub fn solve(&self, right: &Self) -> Option<Self> {
         let (mut left, mut right, size) = (self.0.clone(), right.0.clone(), self.0.nrows());

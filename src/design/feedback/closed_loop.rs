@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate};
 use num_complex::Complex64;
 
 use super::OutputFeedback;
+use crate::design::Margins;
 use crate::error::{Error, Result};
 use crate::linalg::symmetric::{congruence, symmetrized};
 use crate::linalg::{check, lyapunov, sorted_eigenvalues};
@@ -46,10 +47,15 @@ impl ClosedLoop {
         }
     }
 
-    fn checked(model: &OutputModel, law: &OutputFeedback) -> Result<Self> {
+    /// With w reaching the state and the outputs through `factors`.
+    fn checked(
+        model: &OutputModel,
+        law: &OutputFeedback,
+        factors: (Array2<f64>, Array2<f64>),
+    ) -> Result<Self> {
         law.check_plant(model.output_dim(), model.input_dim(), model.has_feedthrough())?;
         check::dimension("the states of model and law together", model.state_dim() + law.a().nrows())?;
-        let ((into_state, into_output), system) = (model.noise_factors()?, model.system());
+        let ((into_state, into_output), system) = (factors, model.system());
         let [a, b, h, d] = [system.a(), system.b(), model.output(), model.feedthrough()].map(Clone::clone);
         let closed = Self::new(&OpenLoop { a, b, h, d, into_state, into_output }, law);
         Ok(Self { dynamics: check::result("the closed loop", closed.dynamics)?, ..closed })
@@ -73,7 +79,22 @@ impl OutputFeedback {
     /// # Errors
     /// The law must fit the model, and have d = 0 if that has feedthrough.
     pub fn poles(&self, model: &OutputModel) -> Result<Array1<Complex64>> {
-        sorted_eigenvalues(&ClosedLoop::checked(model, self)?.dynamics)
+        sorted_eigenvalues(&ClosedLoop::checked(model, self, model.noise_factors()?)?.dynamics)
+    }
+
+    /// The [margins](crate::margins) of the loop that this law closes around `model`, at the plant's input. An LQG
+    /// design guarantees none, so look at them.
+    ///
+    /// # Errors
+    /// As for [`poles`](Self::poles). [`Error::NotStabilizing`] unless the loop is stable.
+    pub fn margins(&self, model: &OutputModel) -> Result<Margins> {
+        let closed =
+            ClosedLoop::checked(model, self, (model.system().b().clone(), model.feedthrough().clone()))?;
+        Margins::of(
+            &closed.dynamics,
+            &closed.noise,
+            &-&closed.signals.slice(ndarray::s![model.output_dim().., ..]),
+        )
     }
 
     /// The long-run mean of yᵀQy + uᵀRu + 2yᵀNu under the noise of `model`, as deviations from where the
@@ -83,7 +104,7 @@ impl OutputFeedback {
     /// As for [`poles`](Self::poles). [`Error::NotStabilizing`] unless the loop is stable.
     pub fn average_cost(&self, model: &OutputModel, cost: &Cost) -> Result<f64> {
         cost.check_sizes(model.output_dim(), model.input_dim())?;
-        let (closed, weight) = (ClosedLoop::checked(model, self)?, cost.weight());
+        let (closed, weight) = (ClosedLoop::checked(model, self, model.noise_factors()?)?, cost.weight());
         let stage = check::result("the stage cost of the law", symmetrized(&closed.stage(&weight)))?;
         let value = lyapunov::solve_stable(&closed.dynamics, &stage).map_err(Error::of_closed_loop)?;
         check::scalar_result("the average cost", closed.average(&weight, &value))

@@ -1,13 +1,12 @@
 //! The method of Bartels and Stewart (Communications of the ACM 15, 1972),
 //! on the complex Schur form so that there are no 2 × 2 blocks.
 
-use ndarray::{Array1, Array2, Axis, s};
+use ndarray::{Array1, Array2, s};
 use num_complex::Complex64;
 
 use crate::error::Result;
 use crate::linalg::backend::{Matrix, dense};
-use crate::linalg::graph;
-use crate::linalg::spectrum::Balanced;
+use crate::linalg::spectrum::{Balanced, block_schur};
 
 /// D⁻¹AD = U T Uᴴ, factorised once for many right-hand sides.
 pub(crate) struct BartelsStewart {
@@ -22,13 +21,8 @@ impl BartelsStewart {
         let a = a.to_array();
         let Balanced { matrix, scales, shift } =
             if balance { Balanced::new(&a)? } else { Balanced::shifted(&a) };
-        // In block triangular order, so that no rounding passes between the blocks.
-        let order = graph::blocks(&a).concat();
-        let (mut triangle, vectors) =
-            dense::complex_schur(&matrix.select(Axis(0), &order).select(Axis(1), &order))?;
+        let (mut triangle, basis) = block_schur(&matrix)?;
         triangle.diag_mut().mapv_inplace(|z| z + shift);
-        let mut basis = vectors.clone();
-        order.iter().zip(vectors.rows()).for_each(|(&state, row)| basis.row_mut(state).assign(&row));
         Ok(Self { scales, triangle, basis })
     }
 

@@ -3,8 +3,9 @@
 mod bartels_stewart;
 mod equation;
 pub(crate) mod extended;
+pub(crate) mod factor;
 mod partial_sum;
-mod refine;
+pub(super) mod refine;
 pub(super) mod smith;
 
 #[cfg(test)]
@@ -22,7 +23,8 @@ use crate::error::Result;
 /// `solve_discrete_lyapunov` and MATLAB's `dlyap` solve APAᵀ − P + Q = 0: pass `&a.t()` for that.
 ///
 /// A need not be stable, nor Q definite. The solution is unique unless two eigenvalues of A have
-/// product 1. The [solver guide](crate::guide::solvers) gives the method and its accuracy.
+/// product 1. It is summed by squared Smith iteration (Smith, SIAM Journal on Applied Mathematics 16, 1968), or else
+/// found by the method of Bartels and Stewart (Communications of the ACM 15, 1972). The [solver guide](crate::guide::solvers) gives the method and its accuracy.
 ///
 /// # Errors
 /// [`NoUniqueSolution`](crate::Error::NoUniqueSolution),
@@ -37,6 +39,7 @@ use crate::error::Result;
 /// assert_eq!(p, array![[1.0, 0.0], [0.0, 5.0]]);
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
+#[doc(alias = "dlyap", alias = "solve_discrete_lyapunov")]
 pub fn solve_lyapunov(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     Ok(solve(Request { a, q, with_residual: false }, false)?.value)
 }

@@ -7,7 +7,7 @@ use crate::linalg::scaling::ratio;
 
 /// AᵀPA − P + Q, correctly rounded but for the last few bits.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn exact_residual<S: Storage>(
+pub(in crate::linalg) fn exact_residual<S: Storage>(
     a: &DoubleDouble<S>,
     p: &DoubleDouble<S>,
     q: &MatrixIn<S>,
@@ -82,7 +82,7 @@ pub(crate) fn data_error(schur: &BartelsStewart, a: &Matrix, q: &Matrix, p: &Mat
 }
 
 /// Solves and corrects until `done` accepts a correction and the value that includes it.
-pub(super) fn refine<T>(
+pub(in crate::linalg) fn refine<T>(
     schur: &BartelsStewart,
     a: &DoubleDouble,
     q: &Matrix,
@@ -114,7 +114,7 @@ pub(crate) fn is_well_posed(schur: &BartelsStewart, a: &DoubleDouble) -> bool {
 }
 
 /// Fixed entries with no structure, of mean zero and variance one.
-pub(super) fn generic_matrix<S: Storage>(rows: usize, columns: usize) -> MatrixIn<S> {
+pub(in crate::linalg) fn generic_matrix<S: Storage>(rows: usize, columns: usize) -> MatrixIn<S> {
     use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
     let (mut generator, mut matrix) = (Xoshiro256PlusPlus::seed_from_u64(0), MatrixIn::zeros(rows, columns));

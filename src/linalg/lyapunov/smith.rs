@@ -7,7 +7,7 @@ use crate::linalg::backend::{MatrixIn, Storage};
 /// Up to 2⁴⁸ terms, of which a sum that is trusted needs fewer.
 pub(crate) const LEVELS: usize = 48;
 /// The most relative rounding error that a solve may have and still be used.
-const TRUSTED: f64 = 1e-3;
+pub(crate) const TRUSTED: f64 = 1e-3;
 /// From a power of this squared norm on, few terms are left and the slowest modes alone fill them.
 const THIN_BELOW: f64 = 0.1;
 
@@ -56,7 +56,7 @@ impl<S: Storage> Smith<S> {
 
     /// A generous estimate of the relative rounding error of a solve.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn rounding(&self) -> f64 {
+    pub(in crate::linalg) fn rounding(&self) -> f64 {
         let peak = self.sizes[..self.known].iter().fold(1.0_f64, |peak, &size| peak.max(size));
         f64::EPSILON * self.amplification() * peak
     }

@@ -75,9 +75,8 @@ fn is_semidefinite(weight: &ArrayRef2<f64>) -> bool {
 /// The finite eigenvalues of the conditions on state, costate and input, as a pencil left − z · right. They are
 /// those of the optimal loop and their mirror images. `None` if the pencil is singular.
 fn optimality_eigenvalues(equation: &Equation, time: Time) -> Option<Vec<Complex64>> {
-    let [a, b, q, r] = [&equation.a, &equation.b, &equation.q, &equation.r].map(|matrix| matrix.to_array());
+    let [a, b, q, r, cross] = equation.arrays()?;
     let (n, m) = b.dim();
-    let cross = equation.cross.as_ref().map_or_else(|| Array2::zeros((m, n)), |cross| cross.to_array());
     // x⁺ = Ax + Bu,  Qx + Aᵀλ⁺ + Nu = λ,  Nᵀx + Bᵀλ⁺ + Ru = 0. In continuous time, ẋ and −λ̇ stand for x⁺ and λ,
     // and λ for λ⁺.
     let (mut left, mut right) =
@@ -91,10 +90,6 @@ fn optimality_eigenvalues(equation: &Equation, time: Time) -> Option<Vec<Complex
     };
     with_plant.slice_mut(s![n.., n..2 * n]).assign(&(concatenate![Axis(0), a.t(), b.t()] * sign));
     alone.slice_mut(s![n..2 * n, n..2 * n]).diag_mut().fill(-1.0);
-    // An arbitrary point, about which the pencil is inverted.
-    let point = -0.4321 * if time == Time::Discrete { 1.0 } else { largest(&a).max(largest(&b)) };
-    let inverted = dense::solve(&(left - &right * point), &right)?;
-    let mut values = spectrum::sorted_eigenvalues(&inverted).ok()?.to_vec();
-    values.truncate(2 * n);
-    Some(values.into_iter().map(|value| value.inv() + point).filter(|z| z.is_finite()).collect())
+    let size = if time == Time::Discrete { 1.0 } else { largest(&a).max(largest(&b)) };
+    spectrum::pencil_eigenvalues(&left, &right, size, 2 * n)
 }

@@ -11,12 +11,18 @@ const FACTORED_FROM: usize = 24;
 /// Below this size, so do those of cyclic reduction.
 const REDUCED_FROM: usize = 12;
 
+/// Doubling stops where one Newton step can finish the work.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(in crate::linalg) fn one_step_away(size: usize) -> f64 {
+    1e-8 / (size as f64).sqrt()
+}
+
 /// An approximate solution, by doubling from the terminal cost `start`, or from zero.
 ///
 /// A positive definite start frees the method from needing an invertible R and a detectable plant.
 /// It stops when the next change is predicted to fall below `tolerance`, and verifies nothing.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn double<S: Storage>(
+pub(in crate::linalg) fn double<S: Storage>(
     equation: &Equation<S>,
     start: Option<&MatrixIn<S>>,
     tolerance: f64,

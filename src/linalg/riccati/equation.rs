@@ -11,38 +11,38 @@ use crate::linalg::{Report, check};
 /// The caller's matrices.
 #[derive(Clone, Copy)]
 pub(crate) struct Data<'a> {
-    pub(super) a: &'a ArrayRef2<f64>,
-    pub(super) b: &'a ArrayRef2<f64>,
-    pub(super) q: &'a ArrayRef2<f64>,
-    pub(super) r: &'a ArrayRef2<f64>,
-    pub(super) cross: Option<&'a ArrayRef2<f64>>,
+    pub(in crate::linalg) a: &'a ArrayRef2<f64>,
+    pub(in crate::linalg) b: &'a ArrayRef2<f64>,
+    pub(in crate::linalg) q: &'a ArrayRef2<f64>,
+    pub(in crate::linalg) r: &'a ArrayRef2<f64>,
+    pub(in crate::linalg) cross: Option<&'a ArrayRef2<f64>>,
 }
 
 /// The equation in scaled units.
-pub(super) struct Equation<S = Pooled> {
-    pub(super) a: MatrixIn<S>,
-    pub(super) b: MatrixIn<S>,
-    pub(super) q: MatrixIn<S>,
-    pub(super) r: MatrixIn<S>,
+pub(in crate::linalg) struct Equation<S = Pooled> {
+    pub(in crate::linalg) a: MatrixIn<S>,
+    pub(in crate::linalg) b: MatrixIn<S>,
+    pub(in crate::linalg) q: MatrixIn<S>,
+    pub(in crate::linalg) r: MatrixIn<S>,
     /// Nᵀ.
-    pub(super) cross: Option<MatrixIn<S>>,
-    pub(super) states: Scaling<S>,
-    pub(super) inputs: Scaling<S>,
+    pub(in crate::linalg) cross: Option<MatrixIn<S>>,
+    pub(in crate::linalg) states: Scaling<S>,
+    pub(in crate::linalg) inputs: Scaling<S>,
 }
 
 /// A verified solution.
-pub(super) struct Solved<S = Pooled> {
-    pub(super) value: MatrixIn<S>,
-    pub(super) gain: MatrixIn<S>,
-    pub(super) report: Report,
+pub(in crate::linalg) struct Solved<S = Pooled> {
+    pub(in crate::linalg) value: MatrixIn<S>,
+    pub(in crate::linalg) gain: MatrixIn<S>,
+    pub(in crate::linalg) report: Report,
 }
 
 /// What Newton's method needs at a value P and a nearly greedy gain K.
-pub(super) struct Linearization<S> {
+pub(in crate::linalg) struct Linearization<S> {
     /// A − BK.
-    pub(super) closed_loop: DoubleDouble<S>,
+    pub(in crate::linalg) closed_loop: DoubleDouble<S>,
     /// E = (R + BᵀPB) K − BᵀPA − Nᵀ, which vanishes at the greedy gain.
-    pub(super) gain_defect: MatrixIn<S>,
+    pub(in crate::linalg) gain_defect: MatrixIn<S>,
     /// The upper triangle of Q − NK + AᵀP(A − BK) − P.
     partial_residual: MatrixIn<S>,
 }
@@ -50,7 +50,7 @@ pub(super) struct Linearization<S> {
 impl<S: Storage> Linearization<S> {
     /// The equation's left side at P, given the greedy gain.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn residual(&self, greedy: &MatrixIn<S>) -> MatrixIn<S> {
+    pub(in crate::linalg) fn residual(&self, greedy: &MatrixIn<S>) -> MatrixIn<S> {
         let mut residual = self.partial_residual.clone();
         residual.add_symmetric_product(greedy.t(), &self.gain_defect);
         residual
@@ -58,7 +58,7 @@ impl<S: Storage> Linearization<S> {
 }
 
 impl<'a> Data<'a> {
-    pub(super) fn checked(
+    pub(in crate::linalg) fn checked(
         a: &'a ArrayRef2<f64>,
         b: &'a ArrayRef2<f64>,
         q: &'a ArrayRef2<f64>,
@@ -74,7 +74,7 @@ impl<'a> Data<'a> {
 
     /// The equation in the given units of state, or else in those of [`Scaling::by_cost`].
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn scaled<S: Storage>(&self, states: Option<Scaling<S>>) -> Equation<S> {
+    pub(in crate::linalg) fn scaled<S: Storage>(&self, states: Option<Scaling<S>>) -> Equation<S> {
         let (a, mut b) = (MatrixIn::from_array(self.a), MatrixIn::<S>::from_array(self.b));
         let states = match states {
             Some(states) => states,
@@ -99,7 +99,7 @@ impl<'a> Data<'a> {
 impl<S: Storage> Equation<S> {
     /// R + BᵀPB and BᵀPA + Nᵀ, from BᵀP.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn input_blocks(&self, b_times_p: &MatrixIn<S>) -> (MatrixIn<S>, MatrixIn<S>) {
+    pub(in crate::linalg) fn input_blocks(&self, b_times_p: &MatrixIn<S>) -> (MatrixIn<S>, MatrixIn<S>) {
         let (mut curvature, mut slope) = (self.r.clone(), b_times_p.times(&self.a));
         curvature.add_symmetric_product(b_times_p, &self.b);
         if let Some(cross) = &self.cross {
@@ -110,7 +110,7 @@ impl<S: Storage> Equation<S> {
 
     /// How much larger a relative error in the gain can be in the caller's units.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn gain_magnification(&self, gain: &MatrixIn<S>) -> f64 {
+    pub(in crate::linalg) fn gain_magnification(&self, gain: &MatrixIn<S>) -> f64 {
         if self.states.is_uniform() && self.inputs.is_uniform() {
             return 1.0;
         }
@@ -122,7 +122,11 @@ impl<S: Storage> Equation<S> {
 
     /// Works in twice the working precision.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn linearize(&self, p: &DoubleDouble<S>, gain: &DoubleDouble<S>) -> Linearization<S> {
+    pub(in crate::linalg) fn linearize(
+        &self,
+        p: &DoubleDouble<S>,
+        gain: &DoubleDouble<S>,
+    ) -> Linearization<S> {
         let mut closed_loop = DoubleDouble::from(self.a.clone());
         closed_loop.add(-1.0, &gain.left_times(&self.b));
         let carried = p.times(&closed_loop);
@@ -153,7 +157,7 @@ impl<S: Storage> Equation<S> {
 
     /// A solution back in the caller's units, where it may have overflowed.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn restore(&self, mut solved: Solved<S>, with_residual: bool) -> Solved {
+    pub(in crate::linalg) fn restore(&self, mut solved: Solved<S>, with_residual: bool) -> Solved {
         if with_residual {
             solved.report.residual = self.relative_residual(&solved);
         }

@@ -94,9 +94,10 @@ pub(crate) fn work(states: usize, inputs: usize) -> f64 {
 }
 
 impl Equation {
-    pub(super) fn solve_extended(&self) -> Option<Solved> {
+    /// The scaled solution, from a computation that gives the [`figures`](Self::figures).
+    pub(in crate::linalg) fn solve_extended(computation: &impl Computation) -> Option<Solved> {
         let [(value, value_error), (gain, gain_error), (_, shaped_error), (_, shaped_gain_error), _] =
-            settled(self)?;
+            settled(computation)?;
         let evidence = Evidence {
             value_error: value_error.max(shaped_error),
             gain_error: gain_error.max(shaped_gain_error),
@@ -104,6 +105,36 @@ impl Equation {
         };
         let (value, gain) = (Matrix::from_array(&symmetrized(&value)), Matrix::from_array(&gain));
         Some(Solved { value, gain, report: evidence.accepted(Method::ExtendedPrecision, 0)? })
+    }
+
+    /// A, B, Q, R and Nᵀ, unless the scaling overflowed.
+    pub(in crate::linalg) fn arrays(&self) -> Option<[Array2<f64>; 5]> {
+        let cross = self.cross.clone().unwrap_or_else(|| Matrix::zeros(self.b.columns(), self.b.rows()));
+        let arrays = [&self.a, &self.b, &self.q, &self.r, &cross].map(Matrix::to_array);
+        arrays.iter().all(|matrix| norm(matrix).is_finite()).then_some(arrays)
+    }
+
+    /// The value and the gain, in these units and in the caller's but for one factor, and then `decay`. The `floors`
+    /// are the sizes of their terms, the first as a multiple of Q.
+    pub(in crate::linalg) fn figures(
+        &self,
+        value: Array2<f64>,
+        gain: Array2<f64>,
+        floors: [f64; 2],
+        decay: Figure,
+    ) -> Vec<Figure> {
+        let (states, inputs, q) = (self.states.shares(), self.inputs.reciprocal_shares(), self.q.to_array());
+        let [of_value, of_gain] = floors.map(|floor| CANCELLED * floor);
+        let shaped = |form: &Array2<f64>| form * &states * states.view().insert_axis(Axis(1));
+        let least: f64 =
+            [&states, &inputs].map(|shares| shares.fold(1.0, |least, &x| x.min(least))).iter().product();
+        vec![
+            Figure { floor: of_value * norm(&q), value: value.clone() },
+            Figure { floor: of_gain, value: gain.clone() },
+            Figure { floor: of_value * norm(&shaped(&q)), value: shaped(&value) },
+            Figure { floor: of_gain * least, value: gain * &states * inputs.view().insert_axis(Axis(1)) },
+            decay,
+        ]
     }
 }
 
@@ -113,32 +144,8 @@ impl Computation for Equation {
     }
 
     fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
-        let [a, b, q, r] = [&self.a, &self.b, &self.q, &self.r].map(|matrix| matrix.to_array());
-        let cross = self.cross.as_ref().map_or_else(|| Array2::zeros(b.t().dim()), |cross| cross.to_array());
-        [&a, &b, &q, &r, &cross].iter().all(|matrix| norm(*matrix).is_finite()).then_some(())?;
-        let terms = Terms {
-            a: M::exact(&a),
-            b: M::exact(&b),
-            q: M::exact(&q),
-            r: M::exact(&r),
-            cross: M::exact(&cross),
-        };
-        let optimum = terms.solve(&vec![1.0; a.nrows()])?;
-        let (value, gain) = (optimum.value.rounded(), optimum.gain.rounded());
-        // The caller's units but for one factor, so that nothing overflows.
-        let (states, inputs) = (self.states.shares(), self.inputs.reciprocal_shares().insert_axis(Axis(1)));
-        let shaped = |form: &Array2<f64>| form * &states * states.view().insert_axis(Axis(1));
-        Some(vec![
-            Figure { floor: CANCELLED * norm(&q), value: value.clone() },
-            Figure { floor: CANCELLED, value: gain.clone() },
-            Figure { floor: CANCELLED * norm(&shaped(&q)), value: shaped(&value) },
-            Figure {
-                floor: CANCELLED
-                    * states.fold(1.0, |least, &x| x.min(least))
-                    * inputs.fold(1.0, |least, &x| x.min(least)),
-                value: gain * &states * &inputs,
-            },
-            optimum.decay,
-        ])
+        let [a, b, q, r, cross] = self.arrays()?.map(|matrix| M::exact(&matrix));
+        let optimum = Terms { a, b, q, r, cross }.solve(&vec![1.0; self.a.rows()])?;
+        Some(self.figures(optimum.value.rounded(), optimum.gain.rounded(), [1.0; 2], optimum.decay))
     }
 }

@@ -2,11 +2,11 @@
 
 pub(crate) mod acceptance;
 mod convergence;
-mod diagnosis;
-mod doubling;
-mod equation;
+pub(super) mod diagnosis;
+pub(super) mod doubling;
+pub(super) mod equation;
 pub(crate) mod extended;
-mod newton;
+pub(super) mod newton;
 mod reduction;
 mod reusable;
 mod search;
@@ -25,7 +25,8 @@ use crate::error::{Error, Result};
 ///
 /// The transposes stand as in SciPy's `solve_discrete_are` and MATLAB's `idare`. A and R may be
 /// singular, Q and R indefinite, and the plant undetectable. P is exactly symmetric, and verified
-/// to stabilize. The [solver guide](crate::guide::solvers) gives the method and its accuracy.
+/// to stabilize. Doubling proposes it (Chu, Fan, Lin and Wang, International Journal of Control 77, 2004), and Newton's
+/// method refines it (Hewer, IEEE Transactions on Automatic Control 16, 1971). The [solver guide](crate::guide::solvers) gives the method and its accuracy.
 ///
 /// # Errors
 /// [`NotStabilizable`](Error::NotStabilizable), [`UnitCircleMode`](Error::UnitCircleMode),
@@ -41,6 +42,7 @@ use crate::error::{Error, Result};
 /// assert_eq!(p, array![[3.0]]);
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
+#[doc(alias = "dare", alias = "idare", alias = "solve_discrete_are")]
 pub fn solve_dare(
     a: &ArrayRef2<f64>,
     b: &ArrayRef2<f64>,

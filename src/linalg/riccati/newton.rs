@@ -14,12 +14,12 @@ use crate::linalg::lyapunov::smith::{Smith, correction_tail};
 use crate::linalg::scaling::ratio;
 
 /// Each step at least doubles the digits, or gains those of a solve. More steps mean that neither holds.
-const MAX_STEPS: usize = 6;
+pub(crate) const MAX_STEPS: usize = 6;
 /// The most relative change of G, by a step or by rounding, for which the expansion above is trusted. Where G
 /// fades to singular it never gets this small, however small Δ is beside P.
 const SETTLED: f64 = 1e-3;
 /// A loop stays stable if γ · ‖change‖ · (2‖F‖ + ‖change‖) < 1. This leaves room, since γ is an estimate.
-const STILL_STABLE: f64 = 0.1;
+pub(crate) const STILL_STABLE: f64 = 0.1;
 
 /// The error after a step is bounded, so one step is usually all it takes. It does not allocate.
 #[cfg_attr(not(debug_assertions), inline(always))]

@@ -3,7 +3,7 @@
 use ndarray::ArrayRef2;
 
 use super::diagnosis::diagnose;
-use super::doubling::double;
+use super::doubling::{double, one_step_away};
 use super::equation::{Data, Equation, Solved};
 use super::newton;
 use crate::error::{Error, Result};
@@ -67,12 +67,6 @@ impl Job for Request<'_> {
     }
 }
 
-/// Doubling stops where one Newton step can finish the work.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn one_step_away(size: usize) -> f64 {
-    1e-8 / (size as f64).sqrt()
-}
-
 /// A verified solution, with the equation in whose units it is.
 #[cold]
 fn solve_hard(data: Data<'_>) -> Result<(Equation, Solved)> {
@@ -92,7 +86,7 @@ fn solve_hard(data: Data<'_>) -> Result<(Equation, Solved)> {
             return Ok((rescaled, solved));
         }
     }
-    if let Some(solved) = equation.solve_extended() {
+    if let Some(solved) = Equation::solve_extended(&equation) {
         return Ok((equation, solved));
     }
     Err(Error::IllConditioned { problem: "the Riccati equation" })

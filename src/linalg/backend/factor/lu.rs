@@ -42,6 +42,11 @@ impl<S: Storage> Lu<S> {
         self.smallest_pivot
     }
 
+    /// Of its magnitude.
+    pub(crate) fn log2_determinant(&self) -> f64 {
+        -(0..self.factors.rows()).map(|k| self.factors[(k, k)].abs().log2()).sum::<f64>()
+    }
+
     fn by_panels(&mut self) {
         let (size, stride) = (self.factors.rows(), self.factors.width());
         for first in (0..size).step_by(PANEL) {

@@ -1,0 +1,127 @@
+//! The Gramians of a discrete-time plant.
+
+use ndarray::{Array2, ArrayRef2};
+
+use crate::error::{Error, Result};
+use crate::linalg::lyapunov::factor::gramian_factor;
+use crate::linalg::modes::Time;
+use crate::linalg::precision::{Arithmetic, Computation, Figure, settled};
+use crate::linalg::symmetric::symmetrized;
+use crate::linalg::{check, lyapunov};
+use crate::model::LinearSystem;
+
+/// The controllability Gramian, which solves A X Aᵀ − X + BBᵀ = 0.
+///
+/// # Errors
+/// [`Error::NotStable`] unless A is stable.
+///
+/// ```
+/// use lqr_pi::*;
+/// use ndarray::array;
+///
+/// let lag = LinearSystem::new(&array![[0.6]], &array![[0.8]])?;
+/// assert!((controllability_gramian(&lag)?[[0, 0]] - 1.0).abs() < 1e-15);
+/// assert!((controllability_factor(&lag)?[[0, 0]] - 1.0).abs() < 1e-15);
+/// assert!((finite_controllability_gramian(&lag, 2)?[[0, 0]] - 0.64 * 1.36).abs() < 1e-15);
+/// # Ok::<(), Error>(())
+/// ```
+#[doc(alias = "gram")]
+pub fn controllability_gramian(system: &LinearSystem) -> Result<Array2<f64>> {
+    lyapunov::solve_stable(&system.a().t(), &square(&system.b().t())?)
+}
+
+/// The observability Gramian of y = Hx, which solves Aᵀ X A − X + HᵀH = 0 for H = `output`.
+///
+/// # Errors
+/// [`Error::NotStable`] unless A is stable; `output` must be finite, with n columns.
+pub fn observability_gramian(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    system.check_output(output)?;
+    lyapunov::solve_stable(system.a(), &square(&output.as_standard_layout())?)
+}
+
+/// The upper triangular R for which RᵀR is the [`controllability_gramian`].
+///
+/// It is computed directly, so its small singular values keep twice the digits that a Cholesky factorisation of the
+/// Gramian would leave them. It is then checked against the Gramian.
+///
+/// # Errors
+/// As for the Gramian, or [`Error::IllConditioned`].
+#[doc(alias = "dlyapchol")]
+pub fn controllability_factor(system: &LinearSystem) -> Result<Array2<f64>> {
+    gramian_factor(&system.a().t(), &system.b().t(), Time::Discrete, &controllability_gramian(system)?)
+}
+
+/// As [`controllability_factor`], for the [`observability_gramian`].
+///
+/// # Errors
+/// As for the Gramian, or [`Error::IllConditioned`].
+pub fn observability_factor(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    gramian_factor(system.a(), output, Time::Discrete, &observability_gramian(system, output)?)
+}
+
+/// Σ AᵏBBᵀ(Aᵏ)ᵀ over the first `steps` steps, in O(n³ log steps) time. A need not be stable.
+///
+/// # Errors
+/// There must be a step. [`Error::Overflow`] if the sum is not finite.
+pub fn finite_controllability_gramian(system: &LinearSystem, steps: usize) -> Result<Array2<f64>> {
+    Horizon { a: &system.a().t(), factor: &system.b().t(), steps }.sum()
+}
+
+/// Σ (Aᵏ)ᵀHᵀHAᵏ over the first `steps` steps, for H = `output`. A need not be stable.
+///
+/// # Errors
+/// As for [`finite_controllability_gramian`]; `output` must be finite, with n columns.
+pub fn finite_observability_gramian(
+    system: &LinearSystem,
+    output: &ArrayRef2<f64>,
+    steps: usize,
+) -> Result<Array2<f64>> {
+    system.check_output(output)?;
+    Horizon { a: system.a(), factor: output, steps }.sum()
+}
+
+/// factorᵀ · factor.
+pub(super) fn square(factor: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    check::result("the Gramian", symmetrized(&factor.t().dot(factor)))
+}
+
+struct Horizon<'a> {
+    a: &'a ArrayRef2<f64>,
+    factor: &'a ArrayRef2<f64>,
+    steps: usize,
+}
+
+impl Horizon<'_> {
+    fn sum(self) -> Result<Array2<f64>> {
+        check::count("steps", self.steps, usize::MAX)?;
+        let Some([(sum, _)]) = settled(&self) else {
+            let overflowed = self.run::<Array2<f64>>().is_none();
+            return Err(if overflowed {
+                Error::Overflow { quantity: "the Gramian" }
+            } else {
+                Error::IllConditioned { problem: "the Gramian" }
+            });
+        };
+        Ok(symmetrized(&sum))
+    }
+}
+
+impl Computation for Horizon<'_> {
+    fn work(&self) -> f64 {
+        6.0 * f64::from(self.steps.ilog2() + 1) * (self.a.nrows() as f64).powi(3)
+    }
+
+    /// The horizon is doubled, and lengthened by one, as the bits of `steps` say.
+    fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
+        let (a, factor) = (M::exact(self.a), M::exact(self.factor));
+        let first = factor.transposed().times(&factor);
+        let (mut power, mut sum) = (M::exact(self.a), factor.transposed().times(&factor));
+        for bit in (0..self.steps.ilog2()).rev() {
+            (sum, power) = (sum.plus(&sum.through(&power)), power.times(&power));
+            if self.steps >> bit & 1 == 1 {
+                (sum, power) = (first.plus(&sum.through(&a)), power.times(&a));
+            }
+        }
+        sum.size().map(|_| vec![sum.rounded().into()])
+    }
+}

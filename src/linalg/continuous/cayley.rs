@@ -1,0 +1,84 @@
+//! The Cayley transform (γI + A)(γI − A)⁻¹, which takes the left half-plane into the unit circle.
+//!
+//! With ξ = γx − ẋ and ξ⁺ = γx + ẋ, a quadratic form changes from ξ to ξ⁺ by 2γ times its rate along x. So a
+//! continuous equation for P is a discrete one for P / 2γ.
+
+use ndarray::ArrayRef2;
+
+use crate::linalg::backend::{Lu, Matrix};
+use crate::linalg::lyapunov::smith::{Smith, Tail};
+use crate::linalg::precision::Arithmetic;
+
+/// A factor on γ that keeps it off the round numbers that unstable poles tend to be.
+const UNEVEN: f64 = 1.037_109_375;
+
+/// γ: about the geometric mean of the eigenvalues' moduli, which does not depend on units. `None` if one is zero.
+pub(super) fn shift(matrix: Matrix) -> Option<f64> {
+    let size = matrix.rows() as f64;
+    Some(UNEVEN * (Lu::new(matrix)?.log2_determinant() / size).round().exp2())
+        .filter(|shift| shift.is_normal())
+}
+
+/// [`shift`] for an array.
+pub(crate) fn pivot(a: &ArrayRef2<f64>) -> Option<f64> {
+    shift(Matrix::from_array(a))
+}
+
+/// (γI − A)⁻¹ and the transform of an n × n A, in any precision.
+pub(crate) fn bilinear<M: Arithmetic>(a: &M, n: usize, shift: f64) -> Option<(M, M)> {
+    let inverse = M::identity(n).scaled(n, shift).minus(a).inverse()?;
+    let transform = inverse.scaled(n, 2.0 * shift).minus(&M::identity(n));
+    Some((inverse, transform))
+}
+
+/// The same in working precision.
+pub(super) struct Cayley {
+    pub(super) inverse: Matrix,
+    pub(super) transform: Matrix,
+    pub(super) shift: f64,
+    /// The rounding of the transform, in units of ε.
+    pub(super) condition: f64,
+}
+
+impl Cayley {
+    pub(super) fn new(a: &Matrix, shift: f64) -> Option<Self> {
+        let (mut shifted, size) = (a.clone(), a.rows());
+        shifted.scale(-1.0);
+        shifted.add_to_diagonal(shift);
+        let largest = shifted.norm();
+        let inverse = Lu::new(shifted)?.solve(Matrix::identity(size));
+        let mut transform = inverse.clone();
+        transform.scale(2.0 * shift);
+        transform.add_to_diagonal(-1.0);
+        Some(Self { condition: (largest * inverse.norm() / size as f64).max(1.0), inverse, transform, shift })
+    }
+}
+
+/// Solves AᵀX + XA + C = 0 for a stable A and any symmetric C.
+pub(super) struct StableLyapunov {
+    cayley: Cayley,
+    smith: Smith<crate::linalg::backend::Pooled>,
+}
+
+impl StableLyapunov {
+    pub(super) fn new(a: &Matrix, shift: f64) -> Option<Self> {
+        let cayley = Cayley::new(a, shift)?;
+        Some(Self { smith: Smith::new(cayley.transform.clone()), cayley })
+    }
+
+    /// The solution and its relative error. `Some` proves that A is stable.
+    pub(super) fn solve(&mut self, c: &Matrix, tail: Tail) -> Option<(Matrix, f64)> {
+        let Cayley { inverse, shift, condition, .. } = &self.cayley;
+        let mut first = Matrix::symmetric_product(inverse.t(), &c.times(inverse));
+        first.scale(2.0 * shift);
+        let (sum, error) = self.smith.solve(first, tail)?;
+        let error = error + self.smith.rounding() * condition * condition;
+        (error <= 0.1).then_some((sum, error))
+    }
+
+    /// About the most that X can be, over C.
+    pub(super) fn amplification(&self) -> f64 {
+        // The inverse is (I + transform) / 2γ, so its terms are those of the series again.
+        2.0 * self.smith.amplification() / self.cayley.shift
+    }
+}

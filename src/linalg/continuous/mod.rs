@@ -1,0 +1,161 @@
+//! The continuous-time Riccati and Lyapunov equations, and the Sylvester equation.
+//!
+//! A Cayley transform turns each into a discrete one, whose solvers propose a candidate and solve for its
+//! corrections. The residuals are always those of the continuous equation.
+
+mod cayley;
+mod riccati;
+mod schur;
+mod sylvester;
+
+use ndarray::{Array2, ArrayRef2};
+
+pub(crate) use self::cayley::{bilinear, pivot};
+use self::sylvester::Sylvester;
+use super::riccati::equation::Data;
+use super::{LyapunovSolution, Report, RiccatiSolution, check};
+use crate::error::Result;
+
+/// The stabilizing solution of the **continuous-time** Riccati equation AᵀP + PA − PBR⁻¹BᵀP + Q = 0, in O(n³) time.
+///
+/// The transposes stand as in SciPy's `solve_continuous_are` and MATLAB's `icare`. R must be invertible. Q and R may
+/// be indefinite, and the plant undetectable. P is exactly symmetric, and verified to put every pole left of the
+/// imaginary axis. Doubling proposes it (Chu, Fan and Lin, Linear Algebra and its Applications 396, 2005), and
+/// Newton's method refines it (Kleinman, IEEE Transactions on Automatic Control 13, 1968). The
+/// [solver guide](crate::guide::solvers) gives the accuracy.
+///
+/// # Errors
+/// [`NotStabilizable`](crate::Error::NotStabilizable), [`ImaginaryAxisMode`](crate::Error::ImaginaryAxisMode),
+/// [`IllConditioned`](crate::Error::IllConditioned) or [`Overflow`](crate::Error::Overflow). The matrices must be
+/// finite and of matching shapes, and Q and R symmetric up to rounding.
+///
+/// ```
+/// use lqr_pi::{linalg::solve_care, ndarray::array};
+///
+/// // P = 0 solves this equation too, but only P = 2 stabilizes.
+/// let one = array![[1.0]];
+/// assert_eq!(solve_care(&one, &one, &array![[0.0]], &one)?, array![[2.0]]);
+/// # Ok::<(), lqr_pi::Error>(())
+/// ```
+#[doc(alias = "care", alias = "icare", alias = "solve_continuous_are")]
+pub fn solve_care(
+    a: &ArrayRef2<f64>,
+    b: &ArrayRef2<f64>,
+    q: &ArrayRef2<f64>,
+    r: &ArrayRef2<f64>,
+) -> Result<Array2<f64>> {
+    check::result("the solution P", riccati::solve(Data::checked(a, b, q, r, None)?, false)?.value)
+}
+
+/// As [`solve_care`], with the gain K = R⁻¹(BᵀP + Nᵀ), a report, and an optional n × m cross weight:
+/// AᵀP + PA − (PB + N) R⁻¹ (BᵀP + Nᵀ) + Q = 0.
+///
+/// # Errors
+/// As for [`solve_care`].
+pub fn solve_care_with_report(
+    a: &ArrayRef2<f64>,
+    b: &ArrayRef2<f64>,
+    q: &ArrayRef2<f64>,
+    r: &ArrayRef2<f64>,
+    n: Option<&ArrayRef2<f64>>,
+) -> Result<RiccatiSolution> {
+    let RiccatiSolution { value, gain, report } = riccati::solve(Data::checked(a, b, q, r, n)?, true)?;
+    Ok(RiccatiSolution {
+        value: check::result("the solution P", value)?,
+        gain: check::result("the gain K", gain)?,
+        report,
+    })
+}
+
+/// Solves the **continuous-time** Lyapunov equation AᵀP + PA + Q = 0 for a symmetric P, in O(n³) time.
+///
+/// **The transpose is on the left.** MATLAB's `lyap` solves AP + PAᵀ + Q = 0, so pass `&a.t()` for that. SciPy's
+/// `solve_continuous_lyapunov` also has the other sign of Q. A need not be stable, nor Q definite. The solution is
+/// unique unless two eigenvalues of A sum to zero.
+///
+/// # Errors
+/// As for [`solve_sylvester`]. Q must be symmetric up to rounding.
+///
+/// ```
+/// use lqr_pi::{linalg::solve_continuous_lyapunov, ndarray::array};
+///
+/// assert_eq!(solve_continuous_lyapunov(&array![[-2.0]], &array![[1.0]])?, array![[0.25]]);
+/// # Ok::<(), lqr_pi::Error>(())
+/// ```
+#[doc(alias = "lyap")]
+pub fn solve_continuous_lyapunov(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    Ok(solve_continuous_lyapunov_with_report(a, q)?.value)
+}
+
+/// As [`solve_continuous_lyapunov`], with a report.
+///
+/// # Errors
+/// As for [`solve_continuous_lyapunov`].
+pub fn solve_continuous_lyapunov_with_report(
+    a: &ArrayRef2<f64>,
+    q: &ArrayRef2<f64>,
+) -> Result<LyapunovSolution> {
+    check::symmetric("Q", q, check::square("A", a)?)?;
+    let (value, report) = Sylvester::lyapunov(a, q).solve(false)?;
+    Ok(LyapunovSolution { value, report })
+}
+
+/// As [`solve_continuous_lyapunov`], but an A that is not stable gives [`NotHurwitz`](crate::Error::NotHurwitz).
+pub(crate) fn solve_stable(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    Ok(Sylvester::lyapunov(a, q).solve(true)?.0)
+}
+
+/// Solves the Sylvester equation AX + XB = C, for an n × n A and an m × m B, in O(n³ + m³) time.
+///
+/// It is as in SciPy's `solve_sylvester` and MATLAB's `sylvester`. The solution is unique unless A and −B share an
+/// eigenvalue. Where both are stable it is summed by squared Smith iteration, and else found by the method of Bartels
+/// and Stewart (Communications of the ACM 15, 1972). The [solver guide](crate::guide::solvers) gives the accuracy.
+///
+/// # Errors
+/// [`NoUniqueSolution`](crate::Error::NoUniqueSolution), [`IllConditioned`](crate::Error::IllConditioned) or
+/// [`Overflow`](crate::Error::Overflow). The matrices must be finite and of matching shapes.
+///
+/// ```
+/// use lqr_pi::{linalg::solve_sylvester, ndarray::array};
+///
+/// let x = solve_sylvester(&array![[1.0, 1.0], [0.0, 3.0]], &array![[1.0]], &array![[4.0], [8.0]])?;
+/// assert_eq!(x, array![[1.0], [2.0]]);
+/// # Ok::<(), lqr_pi::Error>(())
+/// ```
+#[doc(alias = "sylvester")]
+pub fn solve_sylvester(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, c: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    Ok(solve_sylvester_with_report(a, b, c)?.value)
+}
+
+/// As [`solve_sylvester`], with a report.
+///
+/// # Errors
+/// As for [`solve_sylvester`].
+pub fn solve_sylvester_with_report(
+    a: &ArrayRef2<f64>,
+    b: &ArrayRef2<f64>,
+    c: &ArrayRef2<f64>,
+) -> Result<SylvesterSolution> {
+    check::matrix("C", c, (check::square("A", a)?, check::square("B", b)?))?;
+    let (value, report) = Sylvester::new(a, b, c).solve(false)?;
+    Ok(SylvesterSolution { value, report })
+}
+
+/// The solution of a Sylvester equation, with its report.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SylvesterSolution {
+    value: Array2<f64>,
+    report: Report,
+}
+
+impl SylvesterSolution {
+    /// X.
+    pub fn value(&self) -> &Array2<f64> {
+        &self.value
+    }
+
+    /// How X was found, and how good it is.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+}

@@ -1,0 +1,206 @@
+//! The continuous Riccati equation. It has the scaling, the diagnosis and the conditions of the discrete one.
+
+use ndarray::{Array2, Axis, concatenate};
+
+use super::cayley::{Cayley, StableLyapunov, bilinear, shift};
+use crate::error::{Error, Result};
+use crate::linalg::backend::dense::{self, norm};
+use crate::linalg::backend::{DoubleDouble, Lu, Matrix};
+use crate::linalg::lyapunov::smith::correction_tail;
+use crate::linalg::modes::Time;
+use crate::linalg::precision::{Arithmetic, Computation, Figure};
+use crate::linalg::riccati::acceptance::Evidence;
+use crate::linalg::riccati::diagnosis::diagnose;
+use crate::linalg::riccati::doubling::{double, one_step_away};
+use crate::linalg::riccati::equation::{Data, Equation, Solved};
+use crate::linalg::riccati::extended::{Terms, work};
+use crate::linalg::riccati::newton::{MAX_STEPS, STILL_STABLE};
+use crate::linalg::scaling::{Scaling, ratio};
+use crate::linalg::{Method, RiccatiSolution};
+
+/// The solution in the caller's units, where it may have overflowed.
+pub(super) fn solve(data: Data<'_>, with_residual: bool) -> Result<RiccatiSolution> {
+    let spread =
+        dense::solve(data.r, &data.b.t()).ok_or_else(|| Error::invalid("R", "it must be invertible"))?;
+    let shift = loop_speed(data, &spread).unwrap_or(1.0);
+    let first =
+        data.scaled(Some(Scaling::by_cost(&Matrix::from_array(&(data.a / shift)), &(data.q / shift))));
+    let rough = candidate(&first, shift);
+    let (equation, solved) = match rough.clone().and_then(|rough| refine(&first, shift, rough)) {
+        Some(solved) => (first, solved),
+        None => solve_hard(data, first, shift, rough)?,
+    };
+    let Solved { value, gain, mut report } = solved;
+    if with_residual {
+        let mut residual = equation.input_slope(&value).t().times(&gain);
+        residual.scale(-1.0);
+        residual += &equation.q;
+        residual.add_product(equation.a.t(), &value);
+        residual.add_product(&value, &equation.a);
+        report.residual = equation.states.residual(&residual, &value, &equation.q);
+    }
+    let Solved { value, gain, report } = equation.restore(Solved { value, gain, report }, false);
+    Ok(RiccatiSolution { value: value.to_array(), gain: gain.to_array(), report })
+}
+
+/// The shift for the optimal loop, whose poles are the stable eigenvalues of the Hamiltonian matrix. `spread` is
+/// R⁻¹Bᵀ.
+fn loop_speed(data: Data<'_>, spread: &Array2<f64>) -> Option<f64> {
+    let (mut a, mut q) = (data.a.to_owned(), data.q.to_owned());
+    if let Some(cross) = data.cross {
+        a -= &cross.dot(spread).t();
+        q -= &cross.dot(&dense::solve(data.r, &cross.t())?);
+    }
+    let (n, g) = (a.nrows(), data.b.dot(spread));
+    shift(Matrix::from_fn(2 * n, 2 * n, |i, j| match (i < n, j < n) {
+        (true, true) => a[(i, j)],
+        (true, false) => -g[(i, j - n)],
+        (false, true) => -q[(i - n, j)],
+        (false, false) => -a[(j - n, i - n)],
+    }))
+}
+
+#[cold]
+fn solve_hard(
+    data: Data<'_>,
+    first: Equation,
+    shift: f64,
+    rough: Option<Matrix>,
+) -> Result<(Equation, Solved)> {
+    match diagnose(data, Time::Continuous) {
+        Ok(Some(Error::UnitCircleMode { eigenvalue, cause })) => {
+            return Err(Error::ImaginaryAxisMode { eigenvalue, cause });
+        }
+        Ok(Some(cause)) => return Err(cause),
+        _ => (),
+    }
+    if let Some(rough) = rough {
+        let rescaled = data.scaled(Some(first.states.by_value(&(data.a / shift), &rough)));
+        if let Some(solved) = candidate(&rescaled, shift).and_then(|rough| refine(&rescaled, shift, rough)) {
+            return Ok((rescaled, solved));
+        }
+    }
+    let solved = Equation::solve_extended(&Transformed { equation: &first, shift });
+    Ok((first, solved.ok_or(Error::IllConditioned { problem: "the Riccati equation" })?))
+}
+
+/// By doubling on the transformed equation, in which x = M(ξ + Bu) for M = (γI − A)⁻¹. It verifies nothing.
+fn candidate(equation: &Equation, shift: f64) -> Option<Matrix> {
+    let Cayley { inverse, transform, .. } = Cayley::new(&equation.a, shift)?;
+    let mut b = inverse.times(&equation.b);
+    let (mut slope, mut r) = (b.t().times(&equation.q), equation.r.clone());
+    if let Some(cross) = &equation.cross {
+        slope += cross;
+        r.add_product(b.t(), &cross.transposed());
+    }
+    r.add_product(&slope, &b);
+    r.symmetrize();
+    let (mut q, mut cross) =
+        (Matrix::symmetric_product(inverse.t(), &equation.q.times(&inverse)), slope.times(&inverse));
+    // The weights times 2γ, so that the solution is P itself.
+    [&mut b, &mut q, &mut r, &mut cross].into_iter().for_each(|matrix| matrix.scale(2.0 * shift));
+    let (states, inputs) = (Scaling::new(1, |_| 1.0), Scaling::new(1, |_| 1.0));
+    let (discrete, size) =
+        (Equation { a: transform, b, q, r, cross: Some(cross), states, inputs }, equation.a.rows());
+    // From zero, doubling never leaves zero where nothing is weighed.
+    let from = |start: Option<&Matrix>| double(&discrete, start, one_step_away(size));
+    from(None).filter(|p| p.norm() > 0.0).or_else(|| from(Some(&Matrix::identity(size))))
+}
+
+impl Equation {
+    /// BᵀP + Nᵀ.
+    fn input_slope(&self, p: &Matrix) -> Matrix {
+        let mut slope = self.b.t().times(p);
+        self.cross.iter().for_each(|cross| slope += cross);
+        slope
+    }
+}
+
+/// Kleinman's iteration, with the bounds of the discrete one. Here G = R does not change.
+fn refine(equation: &Equation, shift: f64, mut p: Matrix) -> Option<Solved> {
+    let (factored, b_size) = (Lu::new(equation.r.clone())?, equation.b.norm());
+    let response = factored.solve(equation.b.transposed());
+    let rounding_of_r = f64::EPSILON * equation.r.norm() / factored.smallest_pivot();
+    for step in 1..=MAX_STEPS {
+        // With S = BᵀP + Nᵀ and E = RK − S, the residual of K's value is AᵀP + PA + Q − KᵀS + EᵀK.
+        let value = DoubleDouble::from(p.clone());
+        let mut slope = value.left_times(equation.b.t());
+        equation.cross.iter().for_each(|cross| slope.add_matrix(1.0, cross));
+        let rough = factored.solve(slope.high.clone());
+        let mut defect = DoubleDouble::from(rough.clone()).left_times(&equation.r);
+        defect.add(-1.0, &slope);
+        let mut sum = value.left_times(equation.a.t());
+        sum.add(1.0, &Arithmetic::transposed(&sum));
+        sum.add(-1.0, &slope.upper_left_times(rough.t()));
+        sum.add_matrix(1.0, &equation.q);
+        let (mut residual, mut closed_loop) = (sum.high, equation.a.clone());
+        residual.add_symmetric_product(defect.high.t(), &rough);
+        closed_loop.subtract_product(&equation.b, &rough);
+
+        let (size, mut lyapunov) = (p.norm(), StableLyapunov::new(&closed_loop, shift)?);
+        let tail =
+            correction_tail(40.0 * equation.states.magnification(&p) * ratio(residual.norm(), shift * size));
+        let (correction, inaccuracy) = lyapunov.solve(&residual, tail)?;
+        p += &correction;
+        let mut moved = response.times(&correction);
+        moved -= &factored.solve(defect.high);
+        let mut gain = rough;
+        gain += &moved;
+
+        let (gamma, moved_size, gain_size) = (lyapunov.amplification(), moved.norm(), gain.norm());
+        // The loop is rounded, and may be the small difference of A and BK.
+        let blur = f64::EPSILON * (equation.a.norm() + b_size * gain_size);
+        let left = moved_size * equation.r.times(&moved).norm()
+            + f64::EPSILON * (blur * size + f64::EPSILON * equation.q.norm());
+        let error = gamma * left + (inaccuracy + gamma * blur) * correction.norm();
+        let gain_error =
+            response.norm() * (error + rounding_of_r * correction.norm()) + rounding_of_r * moved_size;
+        let evidence = Evidence {
+            value_error: equation.states.magnification(&p) * ratio(error, p.norm()),
+            gain_error: equation.gain_magnification(&gain) * ratio(gain_error, gain_size),
+            is_stable: 2.0 * gamma * (b_size * (moved_size + gain_error) + blur) <= STILL_STABLE,
+        };
+        if let Some(report) = evidence.accepted(Method::Doubling, step) {
+            return Some(Solved { value: p, gain, report });
+        }
+    }
+    None
+}
+
+/// The transformed equation, formed and solved in rising precision.
+struct Transformed<'a> {
+    equation: &'a Equation,
+    shift: f64,
+}
+
+impl Computation for Transformed<'_> {
+    fn work(&self) -> f64 {
+        work(self.equation.b.rows(), self.equation.b.columns())
+    }
+
+    fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
+        let [a, b, q, r, cross] = self.equation.arrays()?;
+        let (n, m) = b.dim();
+        let weight =
+            concatenate![Axis(0), concatenate![Axis(1), q, cross.t()], concatenate![Axis(1), cross, r]];
+        let (weight, b) = (M::exact(&weight).scaled(n + m, 2.0 * self.shift), M::exact(&b));
+        let (inverse, transform) = bilinear(&M::exact(&a), n, self.shift)?;
+        // [x; u] as maps of ξ and of u.
+        let [states, inputs] =
+            [0..n, n..n + m].map(|part| M::exact(&Array2::eye(n + m).slice_move(ndarray::s![.., part])));
+        let (of_state, direct) = (states.times(&inverse), inverse.times(&b));
+        let of_input = states.times(&direct).plus(&inputs);
+        let terms = Terms {
+            a: transform,
+            b: direct.scaled(n, 2.0 * self.shift),
+            q: weight.through(&of_state),
+            r: weight.through(&of_input),
+            cross: of_input.transposed().times(&weight.times(&of_state)),
+        };
+        let optimum = terms.solve(&vec![1.0; n])?;
+        let gain =
+            M::exact(&r).inverse()?.times(&b.transposed().times(&optimum.value).plus(&M::exact(&cross)));
+        let floors = [self.shift.recip(), norm(&a).min(1.0)];
+        Some(self.equation.figures(optimum.value.rounded(), gain.rounded(), floors, optimum.decay))
+    }
+}

@@ -1,0 +1,256 @@
+//! AX + XB = C, of which the continuous Lyapunov equation is the case B = Aᵀ.
+
+use ndarray::{Array1, Array2, ArrayRef2, Axis, linalg::kron};
+use num_complex::Complex64;
+
+use super::cayley::{Cayley, StableLyapunov, bilinear, shift};
+use super::schur::SchurForms;
+use crate::error::{Error, Result, Rounded};
+use crate::linalg::backend::dense::{largest, norm};
+use crate::linalg::backend::{DoubleDouble, Matrix};
+use crate::linalg::lyapunov::extended::series;
+use crate::linalg::lyapunov::refine::generic_matrix;
+use crate::linalg::lyapunov::smith::{LEVELS, TRUSTED, Tail};
+use crate::linalg::modes::{MARGIN, Pencil, Region, Time, unreachable_mode};
+use crate::linalg::precision::{Arithmetic, Computation, Figure, settled};
+use crate::linalg::riccati::acceptance::VALUE_ERROR;
+use crate::linalg::scaling::{balance, ratio, similar};
+use crate::linalg::symmetric::symmetrized;
+use crate::linalg::{Method, Report, check};
+
+/// Corrections, each of which must gain a digit or so for the last to vanish.
+const MAX_STEPS: usize = 12;
+/// The tails of the first sum and of a correction's.
+const TAILS: [f64; 2] = [1e-13, 1e-5];
+/// The most unknowns of an equation that is solved as one linear system, as a last resort.
+const MAX_UNKNOWNS: usize = 400;
+/// The room left for a rate of convergence that is only observed.
+const SAFETY: f64 = 10.0;
+/// An equation counts as regular once a generic solution has settled to this.
+const WELL_POSED: f64 = 1e-8;
+
+/// An equation with A and B balanced. The caller's X is this one's times `rows` and `columns`.
+pub(super) struct Sylvester {
+    a: Matrix,
+    b: Matrix,
+    c: Matrix,
+    rows: Array1<f64>,
+    columns: Array1<f64>,
+    is_lyapunov: bool,
+}
+
+/// A solver of AX + XB = C, for a tail. It gives X and its relative error, where it knows that.
+type Solver<'a> = dyn FnMut(&Matrix, f64) -> Option<(Matrix, Option<f64>)> + 'a;
+
+impl Sylvester {
+    pub(super) fn new(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, c: &ArrayRef2<f64>) -> Self {
+        Self::balanced([a, &b.t()], [balance(a), balance(&b.t())], c, false)
+    }
+
+    pub(super) fn lyapunov(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Self {
+        let scales = balance(&a.t());
+        Self::balanced([&a.t(), &a.t()], [scales.clone(), scales], &-symmetrized(q), true)
+    }
+
+    fn balanced(
+        [a, flipped]: [&ArrayRef2<f64>; 2],
+        [rows, columns]: [Vec<f64>; 2],
+        c: &ArrayRef2<f64>,
+        is_lyapunov: bool,
+    ) -> Self {
+        Self {
+            a: Matrix::from_array(&similar(a, &rows)),
+            b: Matrix::from_array(&similar(flipped, &columns)).transposed(),
+            c: Matrix::from_fn(rows.len(), columns.len(), |i, j| c[(i, j)] / rows[i] / columns[j]),
+            rows: rows.into(),
+            columns: columns.into(),
+            is_lyapunov,
+        }
+    }
+
+    /// In the caller's units but for one factor, so that nothing overflows.
+    fn shaped(&self, x: Array2<f64>) -> Array2<f64> {
+        x * (&self.columns / largest(&self.columns)) * (&self.rows / largest(&self.rows)).insert_axis(Axis(1))
+    }
+
+    pub(super) fn solve(&self, only_if_stable: bool) -> Result<(Array2<f64>, Report)> {
+        let (x, mut report) = self.by_smith().map_or_else(|| self.solve_hard(only_if_stable), Ok)?;
+        let mut residual = self.c.clone();
+        residual.subtract_product(&self.a, &x);
+        residual.subtract_product(&x, &self.b);
+        let [residual, size, right] =
+            [&residual, &x, &self.c].map(|matrix| norm(&self.shaped(matrix.to_array())));
+        report.residual = ratio(residual, size + right).min(f64::MAX);
+        let x = if self.is_lyapunov { symmetrized(&x.to_array()) } else { x.to_array() };
+        let x = Array2::from_shape_fn(x.dim(), |(i, j)| x[(i, j)] * (self.rows[i] * self.columns[j]));
+        Ok((check::result("the solution", x)?, report))
+    }
+
+    /// Solves and corrects, until what the last correction leaves is negligible in both units.
+    fn refine(
+        &self,
+        c: &Matrix,
+        method: Method,
+        tolerance: f64,
+        solver: &mut Solver<'_>,
+    ) -> Option<(Matrix, Report)> {
+        let (mut x, mut last) = (solver(c, TAILS[0])?.0, 1.0);
+        let is_even =
+            [&self.rows, &self.columns].iter().all(|scales| scales.iter().all(|&scale| scale == scales[0]));
+        for step in 1..=MAX_STEPS {
+            let mut sum = DoubleDouble::from(x.clone()).left_times(&self.a);
+            let other = if self.is_lyapunov {
+                Arithmetic::transposed(&sum)
+            } else {
+                DoubleDouble::from(self.b.clone()).left_times(&x)
+            };
+            sum.add(1.0, &other);
+            sum.add_matrix(-1.0, c);
+            let (correction, inaccuracy) = solver(&sum.high, TAILS[1])?;
+            x -= &correction;
+            if self.is_lyapunov {
+                x.symmetrize();
+            }
+            let magnification =
+                if is_even { 1.0 } else { ratio(x.norm(), norm(&self.shaped(x.to_array()))).max(1.0) };
+            let share = ratio(correction.norm(), x.norm());
+            // A solver that does not know its error has shown it in the ratio of this correction to the last.
+            let rate = inaccuracy.unwrap_or(SAFETY * ratio(share, last).max(f64::EPSILON));
+            let error = magnification * rate.min(1.0) * share.max(f64::EPSILON * f64::from(share > 0.0));
+            if error <= tolerance && x.is_finite() {
+                return Some((x, Report::new(method, step, error)));
+            }
+            (share < last / 2.0).then_some(())?;
+            last = share;
+        }
+        None
+    }
+
+    /// For a stable A and B.
+    fn by_smith(&self) -> Option<(Matrix, Report)> {
+        let first = shift(self.a.clone())?;
+        if self.is_lyapunov {
+            let mut lyapunov = StableLyapunov::new(&self.b, first)?;
+            return self.refine(&self.c, Method::Smith, VALUE_ERROR, &mut |c, tail| {
+                let (mut x, error) = lyapunov
+                    .solve(c, if tail == TAILS[0] { Tail::Predicted(tail) } else { Tail::Proved(tail) })?;
+                x.scale(-1.0);
+                Some((x, Some(error)))
+            });
+        }
+        let shift = first.sqrt() * shift(self.b.clone())?.sqrt();
+        let (left, right) = (Cayley::new(&self.a, shift)?, Cayley::new(&self.b, shift)?);
+        let mut powers = vec![(left.transform.clone(), right.transform.clone())];
+        self.refine(&self.c, Method::Smith, VALUE_ERROR, &mut |c, tail| {
+            let (mut sum, mut rounding, mut peak) =
+                (left.inverse.times(c).times(&right.inverse), 1.0, 1.0_f64);
+            sum.scale(-2.0 * shift);
+            for level in 0..LEVELS {
+                if level == powers.len() {
+                    let (a, b) = &powers[level - 1];
+                    powers.push((a.times(a), b.times(b)));
+                }
+                let (a, b) = &powers[level];
+                let size = a.norm() * b.norm();
+                (rounding, peak) = (rounding + size * 2_f64.powi(level as i32), peak.max(size));
+                let error = f64::EPSILON * rounding * peak * left.condition * right.condition;
+                (error <= TRUSTED).then_some(())?;
+                if size <= tail {
+                    return Some((sum, Some(size + error)));
+                }
+                sum.add_product(&a.times(&sum), b);
+            }
+            None
+        })
+    }
+
+    #[cold]
+    fn solve_hard(&self, only_if_stable: bool) -> Result<(Matrix, Report)> {
+        let forms = SchurForms::new(&self.a, Some(&self.b).filter(|_| !self.is_lyapunov))?;
+        let (first, second, distance) = forms.critical_pair();
+        // A singular equation can be consistent for the caller's C, but not for a generic one.
+        let mut generic: Matrix = generic_matrix(self.c.rows(), self.c.columns());
+        if self.is_lyapunov {
+            generic.symmetrize();
+        }
+        let solver: &mut Solver<'_> = &mut |c, _| Some((forms.solve(c), None));
+        if distance > MARGIN && self.refine(&generic, Method::BartelsStewart, WELL_POSED, solver).is_some() {
+            if only_if_stable && forms.abscissa() >= 0.0 {
+                return Err(Error::NotHurwitz { abscissa: forms.abscissa() });
+            }
+            if let Some(solved) = self.refine(&self.c, Method::BartelsStewart, VALUE_ERROR / SAFETY, solver) {
+                return Ok(solved);
+            }
+        }
+        if let Ok(Some(cause)) = self.diagnose([first, second], only_if_stable) {
+            return Err(cause);
+        }
+        let by_series =
+            || settled(&Extended { equation: self, as_system: false }).filter(|_| self.is_lyapunov);
+        let as_system = || settled(&Extended { equation: self, as_system: true }).filter(|_| !only_if_stable);
+        let [(x, error), (_, shaped_error), _] =
+            by_series().or_else(as_system).ok_or(Error::IllConditioned { problem: "the equation" })?;
+        Ok((Matrix::from_array(&x), Report::new(Method::ExtendedPrecision, 0, error.max(shaped_error))))
+    }
+
+    /// The error to give, if A and B are within a few roundings of having no solution.
+    fn diagnose(&self, [first, second]: [Complex64; 2], only_if_stable: bool) -> Result<Option<Error>> {
+        let (a, b) = (self.a.to_array(), -self.b.to_array());
+        if only_if_stable {
+            let mode =
+                unreachable_mode(&a, &Array2::zeros((a.nrows(), 0)), Region::Unstable(Time::Continuous))?;
+            return Ok(mode.map(|mode| Error::NotHurwitz { abscissa: mode.eigenvalue.re }));
+        }
+        let [left, right] = [a, b].map(|matrix| Pencil::unweighted(matrix.clone(), matrix.nrows()));
+        let found = [left.certificate_near(first)?, right.certificate_near(-second)?];
+        let points =
+            found.into_iter().flatten().flat_map(|found| [found.at, Time::Continuous.boundary(found.at)]);
+        for z in points.chain([Complex64::ZERO]) {
+            if left.certificate_at(z)?.is_some() && right.certificate_at(z)?.is_some() {
+                let cause = match self.is_lyapunov {
+                    true => format!(
+                        "the eigenvalues {} and {} of A mirror each other in the imaginary axis",
+                        Rounded(z),
+                        Rounded(-z)
+                    ),
+                    false => format!("A and −B share the eigenvalue {}", Rounded(z)),
+                };
+                return Ok(Some(Error::NoUniqueSolution { cause: cause + ", to working precision" }));
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// The last resorts: the series of a stable Lyapunov equation, or one small linear system.
+struct Extended<'a> {
+    equation: &'a Sylvester,
+    as_system: bool,
+}
+
+impl Computation for Extended<'_> {
+    fn work(&self) -> f64 {
+        let (n, m) = (self.equation.a.rows() as f64, self.equation.b.rows() as f64);
+        if self.as_system { (n * m).powi(3) } else { 75.0 * n.powi(3) }
+    }
+
+    fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
+        let [a, b, c] = [&self.equation.a, &self.equation.b, &self.equation.c].map(Matrix::to_array);
+        let (n, m) = c.dim();
+        (norm(&a) + norm(&b) + norm(&c)).is_finite().then_some(())?;
+        let (x, witness) = if self.as_system {
+            (n * m <= MAX_UNKNOWNS).then_some(())?;
+            let inverse = M::exact(&kron(&a, &Array2::eye(m)))
+                .plus(&M::exact(&kron(&Array2::eye(n), &b.t())))
+                .inverse()?;
+            let x = inverse.times(&M::exact(&c.flatten().insert_axis(Axis(1)))).rounded();
+            (Array2::from_shape_fn((n, m), |(i, j)| x[(i * m + j, 0)]), inverse.rounded().into())
+        } else {
+            let shift = shift(self.equation.a.clone()).filter(|_| self.equation.is_lyapunov)?;
+            let (inverse, transform) = bilinear(&M::exact(&b), n, shift)?;
+            let (sum, decay) = series(&transform, M::exact(&c).through(&inverse).scaled(n, -2.0 * shift))?;
+            (sum.rounded(), decay)
+        };
+        Some(vec![x.clone().into(), self.equation.shaped(x).into(), witness])
+    }
+}
