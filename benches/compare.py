@@ -2,13 +2,14 @@
 """Races lqr-pi against SLICOT, SciPy, QuantEcon and NumPy on one thread, and prints a table.
 
     pip install numpy scipy slycot quantecon
-    python3 benches/compare.py
+    python3 benches/compare.py [--rounds N] [CARGO FLAGS]
 """
 
 import os
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")  # Before NumPy loads.
 
+import argparse
 import json
 import subprocess
 import tempfile
@@ -20,12 +21,14 @@ import quantecon
 import slycot
 from scipy import linalg, signal
 
-ROUNDS = 9
+parser = argparse.ArgumentParser()
+parser.add_argument("--rounds", type=int, default=9)
+OPTIONS, CARGO_FLAGS = parser.parse_known_args()
 generator = np.random.default_rng(0)
 
 
 def ours(job, path):
-    command = ["cargo", "bench", "--quiet", "--bench", "race", "--", "--job", job, path]
+    command = ["cargo", "bench", "--quiet", *CARGO_FLAGS, "--bench", "race", "--", "--job", job, path]
     seconds, answer = subprocess.check_output(command, cwd=Path(__file__).parent.parent, text=True).split()
     return float(seconds), float(answer)
 
@@ -44,7 +47,7 @@ def race(title, job, matrices, peers, expected, tolerance=1e-8):
     with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
         json.dump([matrix.tolist() for matrix in matrices], file)
         file.flush()
-        rounds = [(ours(job, file.name), {name: theirs(work) for name, work in peers.items()}) for _ in range(ROUNDS)]
+        rounds = [(ours(job, file.name), {name: theirs(work) for name, work in peers.items()}) for _ in range(OPTIONS.rounds)]
     mine, answer = min(mine for mine, _ in rounds)
     assert abs(answer / expected - 1) < tolerance, f"{title}: {answer} differs from {expected}"
     best, peer = min((seconds, name) for _, times in rounds for name, seconds in times.items())
@@ -95,6 +98,30 @@ def trial(rows=10**6):
     return gain
 
 
+def continuous(sizes):
+    for n in sizes:
+        m = n // 4
+        a, b, q, r = plant(n, 1.1), generator.standard_normal((n, m)), weight(n), weight(m)
+        peers = {"SLICOT SB02MD": lambda: slycot.sb02md(n, a.copy(), b @ np.linalg.solve(r, b.T), q.copy(), "C")[0]}
+        if n < 200:
+            peers["SciPy"] = lambda: linalg.solve_continuous_are(a, b, q, r)
+        race(f"Continuous Riccati, n = {n}", "care", [a, b, q, r], peers, peers["SLICOT SB02MD"]()[0, 0], 1e-6)
+    for n in sizes:
+        a, q = plant(n, 0.95) - np.eye(n), weight(n)
+        peers = {
+            "SLICOT SB03MD": lambda: slycot.sb03md57(a.copy(), C=-q, dico="C"),
+            "SciPy": lambda: linalg.solve_continuous_lyapunov(a.T, -q),
+        }
+        race(f"Continuous Lyapunov, n = {n}", "lyap", [a, q], peers, peers["SciPy"]()[0, 0])
+    for n in sizes:
+        a, b, c = plant(n, 0.95) - np.eye(n), plant(n, 0.95) - np.eye(n), generator.standard_normal((n, n))
+        peers = {
+            "SLICOT SB04MD": lambda: slycot.sb04md(n, n, a.copy(), b.copy(), c.copy()),
+            "SciPy": lambda: linalg.solve_sylvester(a, b, c),
+        }
+        race(f"Sylvester, n = {n}", "sylvester", [a, b, c], peers, peers["SciPy"]()[0, 0])
+
+
 def main():
     print("| Work | lqr-pi | Fastest peer | Its time | Ratio |\n|---|---|---|---|---|")
     sizes = [4, 12, 50, 200, 400]
@@ -117,6 +144,7 @@ def main():
             "SciPy": lambda: linalg.solve_discrete_lyapunov(a.T, q),
         }
         race(f"Lyapunov, n = {n}", "lyapunov", [a, q], peers, peers["SciPy"]()[0, 0])
+    continuous(sizes)
     for n, m, rows in [(3, 2, 100_000), (12, 4, 20_000), (24, 6, 5000)]:
         log = [generator.standard_normal((rows, width)) for width in (n, m, n)]
         race(f"Moments, n = {n}, m = {m}, M = {rows:,}", "moments", log, {"blocked NumPy": lambda: moments(*log)}, rows)

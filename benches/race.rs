@@ -43,6 +43,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     match (job.as_str(), &matrices[..]) {
         ("riccati", [a, b, q, r]) => time(|| Ok(linalg::solve_dare(a, b, q, r)?[(0, 0)])),
         ("lyapunov", [a, q]) => time(|| Ok(linalg::solve_lyapunov(a, q)?[(0, 0)])),
+        ("care", [a, b, q, r]) => time(|| Ok(linalg::solve_care(a, b, q, r)?[(0, 0)])),
+        ("lyap", [a, q]) => time(|| Ok(linalg::solve_continuous_lyapunov(a, q)?[(0, 0)])),
+        ("sylvester", [a, b, c]) => time(|| Ok(linalg::solve_sylvester(a, b, c)?[(0, 0)])),
         ("moments", [x, u, next]) => {
             let data = Transitions::new(x, u, next)?;
             time(|| Ok(Moments::from_transitions(&data)?.rows() as f64))

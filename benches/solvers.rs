@@ -1,10 +1,11 @@
-//! The Riccati and Lyapunov solvers, with `dgemm` for scale.
+//! The Riccati and Lyapunov solvers, with `dgemm` for scale, and the matrix envelope.
 
 use std::hint::black_box;
 
 use criterion::{BenchmarkId, Criterion, SamplingMode, criterion_group, criterion_main};
 use lqr_pi::linalg::{RiccatiSolver, solve_dare, solve_lyapunov, spectral_radius};
 use lqr_pi::ndarray::Array2;
+use lqr_pi::{Cost, IssCertificate, LinearSystem, ValueEnvelope};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 fn solvers(criterion: &mut Criterion) {
@@ -32,5 +33,26 @@ fn solvers(criterion: &mut Criterion) {
     group.finish();
 }
 
-criterion_group!(benches, solvers);
+/// Ten steps from a poor gain, under errors of 3% of the stability radius.
+fn envelope(criterion: &mut Criterion) {
+    let mut generator = Xoshiro256PlusPlus::seed_from_u64(0);
+    for n in [2, 4, 8] {
+        let mut draw =
+            |columns| Array2::from_shape_simple_fn((n, columns), || generator.random_range(-1.0..1.0));
+        let (a, b) = (draw(n), draw(n / 2));
+        let system = LinearSystem::new(&(&a * (0.95 / spectral_radius(&a).unwrap())), &b).unwrap();
+        let cost = Cost::new(&Array2::eye(n), &Array2::eye(n / 2)).unwrap();
+        let delta = 0.03 * IssCertificate::new(&system, &cost).unwrap().stability_radius();
+        let first = ValueEnvelope::new(&system, &cost, &Array2::zeros((n / 2, n))).unwrap();
+        criterion.bench_function(&format!("envelope_ten_steps/{n}"), |bencher| {
+            bencher.iter(|| {
+                let mut envelope = first.clone();
+                (0..10).for_each(|_| envelope.advance(delta).unwrap());
+                envelope
+            })
+        });
+    }
+}
+
+criterion_group!(benches, solvers, envelope);
 criterion_main!(benches);

@@ -29,7 +29,7 @@ macro_rules! page {
 }
 
 page!(architecture);
-page!(designs, "cart_pole");
+page!(designs, "cart_pole", "swing_up");
 page!(installation);
 page!(learning);
 page!(log_files);

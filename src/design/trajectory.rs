@@ -69,7 +69,7 @@ impl Waypoint {
 
     /// By how much the reference misses the next one.
     fn defect(&self, next: &ArrayRef1<f64>) -> Array1<f64> {
-        self.system.a().dot(&self.state) + self.system.b().dot(&self.input) + &self.offset - &next.view()
+        self.system.a().dot(&self.state) + self.system.b().dot(&self.input) + &self.offset - next.view()
     }
 
     /// In deviations from the reference, with a last state that is always one.

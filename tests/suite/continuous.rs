@@ -30,7 +30,7 @@ fn riccati_solutions_are_fixed_points_of_kleinmans_iteration() {
                 let expected = match error {
                     _ if norm(&r) == 0.0 => matches!(error, Error::Invalid { .. }),
                     Error::NotStabilizable { .. } => !continuous::is_stabilizable(&a, &b).unwrap(),
-                    Error::ImaginaryAxisMode { .. } => q.diag().iter().any(|&x| x == 0.0),
+                    Error::ImaginaryAxisMode { .. } => !is_positive(&q, -1e-12 * norm(&q)),
                     _ => false,
                 };
                 assert!(expected, "{error}");
@@ -190,5 +190,23 @@ fn finite_gramians_are_their_sums() -> Result<()> {
         );
     }
     assert_refused!(finite_controllability_gramian(&system, usize::MAX), Error::Overflow { .. });
+    Ok(())
+}
+
+#[test]
+fn a_large_stiff_structure_matches_its_closed_form() -> Result<()> {
+    // Undamped modes ẍ = −ω²x + u, from 1 to 5,000 rad/s.
+    let modes = 30;
+    let (mut a, mut b) = (Matrix::zeros((2 * modes, 2 * modes)), Matrix::zeros((2 * modes, modes)));
+    let mut expected = a.clone();
+    for mode in 0..modes {
+        let (i, stiffness) = (2 * mode, 1.8_f64.powi(mode as i32));
+        (a[(i, i + 1)], a[(i + 1, i)], b[(i + 1, mode)]) = (1.0, -stiffness, 1.0);
+        let cross = (stiffness + stiffness.hypot(1.0)).recip();
+        let speed = (1.0 + 2.0 * cross).sqrt();
+        (expected[(i, i)], expected[(i + 1, i + 1)]) = (speed * (stiffness + cross), speed);
+        (expected[(i, i + 1)], expected[(i + 1, i)]) = (cross, cross);
+    }
+    assert_close(&solve_care(&a, &b, &eye(2 * modes), &eye(modes))?, &expected, 1e-14);
     Ok(())
 }

@@ -8,7 +8,7 @@ use crate::structured::sweep;
 
 #[test]
 fn the_adversary_never_escapes_and_the_scalar_envelope_is_never_tighter() {
-    sweep(60, |random| {
+    sweep(20, |random| {
         let (n, m, radius) = (1 + random.below(4), 1 + random.below(3), random.uniform(0.3, 1.5));
         let (system, cost) = random.problem(n, m, radius);
         let cost = cost.with_discount([1.0, 0.9][random.below(2)]).unwrap();

@@ -74,14 +74,21 @@ fn solve_hard(
         Ok(Some(cause)) => return Err(cause),
         _ => (),
     }
-    if let Some(rough) = rough {
-        let rescaled = data.scaled(Some(first.states.by_value(&(data.a / shift), &rough)));
-        if let Some(solved) = candidate(&rescaled, shift).and_then(|rough| refine(&rescaled, shift, rough)) {
-            return Ok((rescaled, solved));
-        }
-    }
-    let solved = Equation::solve_extended(&Transformed { equation: &first, shift });
-    Ok((first, solved.ok_or(Error::IllConditioned { problem: "the Riccati equation" })?))
+    // Paths through a stiff A overstate the costs, since a fast state is gone before it has had that effect. Those
+    // through the transform do not.
+    let rescaled = rough.zip(Cayley::new(&Matrix::from_array(data.a), shift)).map(|(rough, cayley)| {
+        data.scaled(Some(first.states.by_value(&cayley.transform.to_array(), &rough)))
+    });
+    let quick = rescaled.as_ref().and_then(|equation| refine(equation, shift, candidate(equation, shift)?));
+    let mut equations = rescaled.into_iter().chain([first]);
+    let found = match quick {
+        Some(solved) => equations.next().map(|equation| (equation, solved)),
+        None => equations.find_map(|equation| {
+            Equation::solve_extended(&Transformed { equation: &equation, shift })
+                .map(|solved| (equation, solved))
+        }),
+    };
+    found.ok_or(Error::IllConditioned { problem: "the Riccati equation" })
 }
 
 /// By doubling on the transformed equation, in which x = M(ξ + Bu) for M = (γI − A)⁻¹. It verifies nothing.

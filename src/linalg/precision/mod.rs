@@ -90,7 +90,7 @@ pub(crate) trait Computation {
 
 /// The figures of the first run that agrees with the one before it, each with its relative error.
 pub(crate) fn settle<C: Computation>(computation: &C) -> Option<Vec<(Array2<f64>, f64)>> {
-    let runs: [fn(&C) -> Option<Vec<Figure>>; 5] = [
+    let runs = [
         C::run::<Array2<f64>>,
         C::run::<DoubleDouble>,
         C::run::<BigMatrix<4>>,
