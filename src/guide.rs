@@ -4,6 +4,7 @@
 /// page's own. Rustdoc copies no files, so the figures are hidden in the text and inlined after it.
 macro_rules! page {
     ($name:ident $(, $figure:literal)*) => {
+        /// [installation]: crate::guide::installation
         /// [learning]: crate::guide::learning
         /// [log files]: crate::guide::log_files
         /// [paper]: crate::guide::paper
