@@ -73,7 +73,7 @@ impl ContinuousLqr {
 /// use lqr_pi::{Cost, lqr, ndarray::{Array2, array}};
 ///
 /// let mass = lqr(&array![[0.0, 1.0], [0.0, 0.0]], &array![[0.0], [1.0]], &Cost::new(&Array2::eye(2), &array![[1.0]])?)?;
-/// assert_eq!(mass.gain(), array![[1.0, 3f64.sqrt()]]);
+/// assert!((mass.gain() - array![[1.0, 3_f64.sqrt()]]).iter().all(|error| error.abs() < 1e-14));
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
 pub fn lqr(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, cost: &Cost) -> Result<ContinuousLqr> {
