@@ -155,3 +155,14 @@ fn the_norm_finds_a_peak_that_a_grid_would_miss() -> Result<()> {
     assert!((hinf_norm(&taps.with_feedthrough(&eye(1))?)?.0 / on_a_grid - 1.0).abs() < 1e-8);
     Ok(())
 }
+
+#[test]
+fn a_pole_behind_a_delay_of_a_hundred_steps_is_controllable() -> Result<()> {
+    for (n, pole) in [(107, 1.376_865_016_609_833_3), (140, 1.1)] {
+        let mut a = Matrix::from_shape_fn((n, n), |(i, j)| f64::from(j == i + 1));
+        a[(0, 0)] = pole;
+        let b = Matrix::from_shape_fn((n, 1), |(i, _)| f64::from(i == n - 1));
+        assert!(is_controllable(&LinearSystem::new(&a, &b)?)?);
+    }
+    Ok(())
+}

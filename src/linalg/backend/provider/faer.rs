@@ -1,7 +1,7 @@
 //! The provider in pure Rust.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::evd::ComputeEigenvectors;
+use faer::linalg::evd::{ComputeEigenvectors, EvdParams, evd_real, evd_scratch};
 use faer::linalg::gevd::{GeneralizedSchurParams, gen_hessenberg, qz_cplx};
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
@@ -25,41 +25,96 @@ pub(crate) fn eigh(matrix: Array2<f64>) -> Option<(Array1<f64>, Array2<f64>)> {
     Some((found.S().column_vector().iter().copied().collect(), copied(found.U())))
 }
 
+/// By the double-shift QR iteration. faer's multishift one can stall for minutes on a long chain of delays.
 pub(crate) fn eig(matrix: Array2<f64>, with_vectors: bool) -> Option<(Array1<Complex64>, Array2<Complex64>)> {
-    if !with_vectors {
-        return Some((view(&matrix).eigenvalues().ok()?.into(), Array2::zeros((matrix.nrows(), 0))));
-    }
-    let found = view(&matrix).eigen().ok()?;
-    let mut vectors = copied(found.U());
-    for (mut vector, length) in vectors.columns_mut().into_iter().zip(found.U().col_iter().map(|vector| vector.norm_l2())) {
+    let n = matrix.nrows();
+    let wanted = if with_vectors { ComputeEigenvectors::Yes } else { ComputeEigenvectors::No };
+    let scratch = evd_scratch::<f64>(n, ComputeEigenvectors::No, wanted, Par::Seq, Default::default());
+    let mut sweeps = <EvdParams as Auto<f64>>::auto();
+    sweeps.schur.blocking_threshold = usize::MAX;
+    // It does not say whether it converged, but writes only the eigenvalues that have.
+    let [mut real, mut imaginary] = [(); 2].map(|()| Col::full(n, f64::NAN));
+    let mut parts = Mat::zeros(n, if with_vectors { n } else { 0 });
+    evd_real(
+        view(&matrix),
+        real.as_diagonal_mut(),
+        imaginary.as_diagonal_mut(),
+        None,
+        with_vectors.then_some(parts.as_mut()),
+        Par::Seq,
+        MemStack::new(&mut MemBuffer::new(scratch)),
+        sweeps.into(),
+    )
+    .ok()?;
+    let values = Array1::from_shape_fn(n, |j| Complex64::new(real[j], imaginary[j]));
+    values.iter().all(|value| value.is_finite()).then_some(())?;
+
+    // A conjugate pair shares two columns: the real and the imaginary part of its first vector.
+    let (mut vectors, mut j) = (Array2::zeros(parts.shape().f()), 0);
+    while j < parts.ncols() {
+        let width = if imaginary[j] == 0.0 { 1 } else { 2 };
+        let length = parts.subcols(j, width).norm_l2();
         // The vector of a defective eigenvalue can overflow. Zero says that nothing is known of it.
-        vector.mapv_inplace(|z| if length.is_normal() { z / length } else { Complex64::ZERO });
+        for i in (0..n).filter(|_| length.is_normal()) {
+            let entry =
+                Complex64::new(parts[(i, j)], if width == 2 { parts[(i, j + 1)] } else { 0.0 }) / length;
+            vectors[(i, j + width - 1)] = entry.conj();
+            vectors[(i, j)] = entry;
+        }
+        j += width;
     }
-    Some((found.S().column_vector().iter().copied().collect(), vectors))
+    Some((values, vectors))
 }
 
 /// faer keeps its Schur form private, so this is the QZ form of the matrix and the identity. Its second triangle is
 /// unitary, and hence diagonal.
 pub(crate) fn schur(matrix: Array2<Complex64>) -> Option<(Array2<Complex64>, Array2<Complex64>)> {
     let n = matrix.nrows();
-    let (mut first, mut second, mut basis) = (view(&matrix).to_owned(), Mat::identity(n, n), Mat::identity(n, n));
+    let (mut first, mut second, mut basis) =
+        (view(&matrix).to_owned(), Mat::identity(n, n), Mat::identity(n, n));
     let reduction = <gen_hessenberg::GeneralizedHessenbergParams as Auto<Complex64>>::auto();
     let mut sweeps = <GeneralizedSchurParams as Auto<Complex64>>::auto();
     sweeps.blocking_threshold = usize::MAX;
-    let mut memory = MemBuffer::new(gen_hessenberg::generalized_hessenberg_scratch::<Complex64>(n, reduction));
+    let mut memory =
+        MemBuffer::new(gen_hessenberg::generalized_hessenberg_scratch::<Complex64>(n, reduction));
     let stack = MemStack::new(&mut memory);
-    gen_hessenberg::generalized_hessenberg(first.as_mut(), second.as_mut(), None, Some(basis.as_mut()), Par::Seq, stack, reduction);
+    gen_hessenberg::generalized_hessenberg(
+        first.as_mut(),
+        second.as_mut(),
+        None,
+        Some(basis.as_mut()),
+        Par::Seq,
+        stack,
+        reduction,
+    );
     let (mut alpha, mut beta, vectors) = (Col::zeros(n), Col::zeros(n), ComputeEigenvectors::Yes);
-    qz_cplx::hessenberg_to_qz(first.as_mut(), second.as_mut(), None, Some(basis.as_mut()), alpha.as_mut(), beta.as_mut(), vectors, Par::Seq, sweeps, stack);
-    let triangle = Mat::from_fn(n, n, |i, j| if i <= j { first[(i, j)] / second[(i, i)] } else { Complex64::ZERO });
+    qz_cplx::hessenberg_to_qz(
+        first.as_mut(),
+        second.as_mut(),
+        None,
+        Some(basis.as_mut()),
+        alpha.as_mut(),
+        beta.as_mut(),
+        vectors,
+        Par::Seq,
+        sweeps,
+        stack,
+    );
+    let triangle =
+        Mat::from_fn(n, n, |i, j| if i <= j { first[(i, j)] / second[(i, i)] } else { Complex64::ZERO });
     // It does not say whether it converged, so the result must show that.
     let residual = (view(&matrix) * &basis - &basis * &triangle).norm_l2();
-    (residual <= 100.0 * n as f64 * f64::EPSILON * view(&matrix).norm_l2()).then(|| (copied(triangle.as_ref()), copied(basis.as_ref())))
+    (residual <= 100.0 * n as f64 * f64::EPSILON * view(&matrix).norm_l2())
+        .then(|| (copied(triangle.as_ref()), copied(basis.as_ref())))
 }
 
 pub(crate) fn svd(matrix: Array2<Complex64>) -> Option<Svd> {
     let found = view(&matrix).thin_svd().ok()?;
-    Some((copied(found.U()), found.S().column_vector().iter().map(|value| value.re).collect(), copied(found.V())))
+    Some((
+        copied(found.U()),
+        found.S().column_vector().iter().map(|value| value.re).collect(),
+        copied(found.V()),
+    ))
 }
 
 pub(crate) fn cholesky(matrix: Array2<f64>) -> Option<Array2<f64>> {
@@ -82,7 +137,8 @@ pub(crate) fn solve_upper(upper: &ArrayRef2<f64>, transposed: bool, right: &mut 
 }
 
 pub(in crate::linalg::backend) fn gemm(product: Gemm<'_>) {
-    let Gemm { shape: [m, k, n], left, left_steps: [down, across], right, target, stride, factor, adds } = product;
+    let Gemm { shape: [m, k, n], left, left_steps: [down, across], right, target, stride, factor, adds } =
+        product;
     let left = match across {
         1 => MatRef::from_column_major_slice_with_stride(left, k, m, down).transpose(),
         _ => MatRef::from_column_major_slice_with_stride(left, m, k, across),

@@ -1,6 +1,8 @@
 //! The provider for BLAS and LAPACK. Each workspace is at least as long as the routine's documentation asks.
 
-use cblas_sys::{CBLAS_DIAG, CBLAS_LAYOUT, CBLAS_SIDE, CBLAS_TRANSPOSE, CBLAS_UPLO, cblas_dgemm, cblas_dtrsm};
+use cblas_sys::{
+    CBLAS_DIAG, CBLAS_LAYOUT, CBLAS_SIDE, CBLAS_TRANSPOSE, CBLAS_UPLO, cblas_dgemm, cblas_dtrsm,
+};
 use lapack_sys::{dgeev_, dgeqrf_, dpotrf_, dsyev_, zgees_, zgesvd_};
 use ndarray::{Array1, Array2, ArrayRef2, ShapeBuilder};
 use num_complex::Complex64;
@@ -39,15 +41,37 @@ pub(crate) fn eigh(mut matrix: Array2<f64>) -> Option<(Array1<f64>, Array2<f64>)
     (info == 0).then_some((values, matrix))
 }
 
-pub(crate) fn eig(mut matrix: Array2<f64>, with_vectors: bool) -> Option<(Array1<Complex64>, Array2<Complex64>)> {
+pub(crate) fn eig(
+    mut matrix: Array2<f64>,
+    with_vectors: bool,
+) -> Option<(Array1<Complex64>, Array2<Complex64>)> {
     let (size, n) = order(&matrix);
     let (count, job) = if with_vectors { (size, c"V") } else { (0, c"N") };
-    let (mut re, mut im, mut packed) = (vec![0.0; size], vec![0.0; size], Array2::zeros((size, count.max(1)).f()));
+    let (mut re, mut im, mut packed) =
+        (vec![0.0; size], vec![0.0; size], Array2::zeros((size, count.max(1)).f()));
     let (mut work, mut unused, mut info) = (vec![0.0; WORK * size], 0.0, 0);
-    let (a, wr, wi, vr, length) = (matrix.as_mut_ptr(), re.as_mut_ptr(), im.as_mut_ptr(), packed.as_mut_ptr(), int(work.len()));
+    let (a, wr, wi, vr, length) =
+        (matrix.as_mut_ptr(), re.as_mut_ptr(), im.as_mut_ptr(), packed.as_mut_ptr(), int(work.len()));
     // SAFETY: the matrix is n × n, with both parts of a value for each row. So are the right vectors if they are
     // asked for, and the left ones never are.
-    unsafe { dgeev_(c"N".as_ptr(), job.as_ptr(), &n, a, &n, wr, wi, &mut unused, &1, vr, &n, work.as_mut_ptr(), &length, &mut info) };
+    unsafe {
+        dgeev_(
+            c"N".as_ptr(),
+            job.as_ptr(),
+            &n,
+            a,
+            &n,
+            wr,
+            wi,
+            &mut unused,
+            &1,
+            vr,
+            &n,
+            work.as_mut_ptr(),
+            &length,
+            &mut info,
+        )
+    };
     (info == 0).then_some(())?;
     // A complex pair shares two columns: the real part, and the imaginary part of the first.
     let vectors = Array2::from_shape_fn((size, count), |(i, k)| match im[k] {
@@ -64,9 +88,28 @@ pub(crate) fn schur(mut matrix: Array2<Complex64>) -> Option<(Array2<Complex64>,
     let (mut values, mut work) = (vec![Complex64::ZERO; size], vec![Complex64::ZERO; WORK * size]);
     let (mut real_work, mut flags, mut selected, mut info) = (vec![0.0; size], vec![0; size], 0, 0);
     let (a, w, vs) = (matrix.as_mut_ptr().cast(), values.as_mut_ptr().cast(), basis.as_mut_ptr().cast());
-    let (length, work, real_work, flags) = (int(work.len()), work.as_mut_ptr().cast(), real_work.as_mut_ptr(), flags.as_mut_ptr());
+    let (length, work, real_work, flags) =
+        (int(work.len()), work.as_mut_ptr().cast(), real_work.as_mut_ptr(), flags.as_mut_ptr());
     // SAFETY: both matrices are n × n, the other vectors have n entries, and `Complex64` is two f64 in C layout.
-    unsafe { zgees_(c"V".as_ptr(), c"N".as_ptr(), None, &n, a, &n, &mut selected, w, vs, &n, work, &length, real_work, flags, &mut info) };
+    unsafe {
+        zgees_(
+            c"V".as_ptr(),
+            c"N".as_ptr(),
+            None,
+            &n,
+            a,
+            &n,
+            &mut selected,
+            w,
+            vs,
+            &n,
+            work,
+            &length,
+            real_work,
+            flags,
+            &mut info,
+        )
+    };
     (info == 0).then_some((matrix, basis))
 }
 
@@ -74,13 +117,21 @@ pub(crate) fn schur(mut matrix: Array2<Complex64>) -> Option<(Array2<Complex64>,
 pub(crate) fn svd(mut matrix: Array2<Complex64>) -> Option<Svd> {
     let ((rows, columns), (m, n)) = (matrix.dim(), sizes(&matrix));
     assert!(rows <= columns);
-    let (mut left, mut right) = (Array2::<Complex64>::zeros((rows, rows).f()), Array2::<Complex64>::zeros((rows, columns).f()));
+    let (mut left, mut right) =
+        (Array2::<Complex64>::zeros((rows, rows).f()), Array2::<Complex64>::zeros((rows, columns).f()));
     let (mut values, mut work) = (Array1::zeros(rows), vec![Complex64::ZERO; WORK * (rows + columns)]);
     let (mut real_work, mut info, thin) = (vec![0.0; 5 * rows], 0, c"S".as_ptr());
-    let (a, s, u, vt) = (matrix.as_mut_ptr().cast(), values.as_mut_ptr(), left.as_mut_ptr().cast(), right.as_mut_ptr().cast());
+    let (a, s, u, vt) = (
+        matrix.as_mut_ptr().cast(),
+        values.as_mut_ptr(),
+        left.as_mut_ptr().cast(),
+        right.as_mut_ptr().cast(),
+    );
     let (length, work) = (int(work.len()), work.as_mut_ptr().cast());
     // SAFETY: the matrix and Vᴴ are m × n, U is m × m, and there are m values, for m ≤ n.
-    unsafe { zgesvd_(thin, thin, &m, &n, a, &m, s, u, &m, vt, &m, work, &length, real_work.as_mut_ptr(), &mut info) };
+    unsafe {
+        zgesvd_(thin, thin, &m, &n, a, &m, s, u, &m, vt, &m, work, &length, real_work.as_mut_ptr(), &mut info)
+    };
     (info == 0).then(|| (left, values, right.reversed_axes().mapv(|z| z.conj())))
 }
 
@@ -95,7 +146,8 @@ pub(crate) fn cholesky(mut matrix: Array2<f64>) -> Option<Array2<f64>> {
 /// R is the upper triangle of the result.
 pub(crate) fn qr(mut matrix: Array2<f64>) -> Array2<f64> {
     let (m, n) = sizes(&matrix);
-    let (mut reflectors, mut work, mut info) = (vec![0.0; matrix.ncols()], vec![0.0; WORK * matrix.ncols()], 0);
+    let (mut reflectors, mut work, mut info) =
+        (vec![0.0; matrix.ncols()], vec![0.0; WORK * matrix.ncols()], 0);
     let (a, length) = (matrix.as_mut_ptr(), int(work.len()));
     // SAFETY: the matrix is m × n, with a reflector for each column.
     unsafe { dgeqrf_(&m, &n, a, &m, reflectors.as_mut_ptr(), work.as_mut_ptr(), &length, &mut info) };
@@ -104,19 +156,58 @@ pub(crate) fn qr(mut matrix: Array2<f64>) -> Array2<f64> {
 
 /// Multiplies `right` by the inverse of an upper triangle or of its transpose. Both are row-major.
 pub(crate) fn solve_upper(upper: &ArrayRef2<f64>, transposed: bool, right: &mut Array2<f64>) {
-    assert!(upper.is_standard_layout() && right.is_standard_layout() && upper.dim() == (right.nrows(), right.nrows()));
-    let (m, n, layout, side) = (int(right.nrows()), int(right.ncols()), CBLAS_LAYOUT::CblasRowMajor, CBLAS_SIDE::CblasLeft);
+    assert!(
+        upper.is_standard_layout()
+            && right.is_standard_layout()
+            && upper.dim() == (right.nrows(), right.nrows())
+    );
+    let (m, n, layout, side) =
+        (int(right.nrows()), int(right.ncols()), CBLAS_LAYOUT::CblasRowMajor, CBLAS_SIDE::CblasLeft);
     let (part, diagonal) = (CBLAS_UPLO::CblasUpper, CBLAS_DIAG::CblasNonUnit);
     // SAFETY: the layouts and sizes are asserted above.
-    unsafe { cblas_dtrsm(layout, side, part, transpose(transposed), diagonal, m, n, 1.0, upper.as_ptr(), m, right.as_mut_ptr(), n) };
+    unsafe {
+        cblas_dtrsm(
+            layout,
+            side,
+            part,
+            transpose(transposed),
+            diagonal,
+            m,
+            n,
+            1.0,
+            upper.as_ptr(),
+            m,
+            right.as_mut_ptr(),
+            n,
+        )
+    };
 }
 
 pub(in crate::linalg::backend) fn gemm(product: Gemm<'_>) {
-    let Gemm { shape: [m, k, n], left, left_steps: [down, across], right, target, stride, factor, adds } = product;
+    let Gemm { shape: [m, k, n], left, left_steps: [down, across], right, target, stride, factor, adds } =
+        product;
     assert!((m - 1) * down + (k - 1) * across < left.len() && down.min(across) == 1);
     assert!((k - 1) * stride + n <= right.len() && (m - 1) * stride + n <= target.len());
     let (layout, flipped, plain) = (CBLAS_LAYOUT::CblasRowMajor, transpose(across != 1), transpose(false));
-    let (a, b, c, lda, ld) = (left.as_ptr(), right.as_ptr(), target.as_mut_ptr(), int(down.max(across)), int(stride));
+    let (a, b, c, lda, ld) =
+        (left.as_ptr(), right.as_ptr(), target.as_mut_ptr(), int(down.max(across)), int(stride));
     // SAFETY: the assertions cover the last entry of each block, and the target is borrowed exclusively.
-    unsafe { cblas_dgemm(layout, flipped, plain, int(m), int(n), int(k), factor, a, lda, b, ld, f64::from(adds), c, ld) };
+    unsafe {
+        cblas_dgemm(
+            layout,
+            flipped,
+            plain,
+            int(m),
+            int(n),
+            int(k),
+            factor,
+            a,
+            lda,
+            b,
+            ld,
+            f64::from(adds),
+            c,
+            ld,
+        )
+    };
 }

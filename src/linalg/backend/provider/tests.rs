@@ -8,7 +8,9 @@ use super::{Gemm, faer, lapack};
 const SIZES: [usize; 6] = [1, 2, 3, 8, 33, 90];
 
 fn waves(rows: usize, columns: usize) -> Array2<f64> {
-    Array2::from_shape_fn((rows, columns).f(), |(i, j)| ((i * i * 7 + j * j * 3 + i * j * 5 + i + 1) as f64).sin())
+    Array2::from_shape_fn((rows, columns).f(), |(i, j)| {
+        ((i * i * 7 + j * j * 3 + i * j * 5 + i + 1) as f64).sin()
+    })
 }
 
 fn complex(matrix: &Array2<f64>) -> Array2<Complex64> {
@@ -28,14 +30,23 @@ fn eigenvalues_and_schur_forms_agree() {
         let [first, second] = [lapack::eig, faer::eig].map(|eig| eig(a.clone(), true).expect("converges"));
         for (values, vectors) in [&first, &second] {
             assert_near(&complex(&a).dot(vectors), &(vectors * values));
-            assert!(vectors.columns().into_iter().all(|vector| (vector.mapv(|z| z.norm_sqr()).sum() - 1.0).abs() < 1e-12));
+            assert!(
+                vectors
+                    .columns()
+                    .into_iter()
+                    .all(|vector| (vector.mapv(|z| z.norm_sqr()).sum() - 1.0).abs() < 1e-12)
+            );
         }
         let is_eigenvalue = |z: &Complex64| first.0.iter().any(|value| (value - z).norm() < 1e-10);
         assert!(second.0.iter().chain(&faer::eig(a.clone(), false).expect("converges").0).all(is_eigenvalue));
         for schur in [lapack::schur, faer::schur] {
             let (triangle, basis) = schur(complex(&a)).expect("converges");
             assert_near(&basis.dot(&triangle).dot(&basis.t().mapv(|z| z.conj())), &complex(&a));
-            assert!(triangle.indexed_iter().all(|((i, j), z)| if i == j { is_eigenvalue(z) } else { i < j || z.norm() == 0.0 }));
+            assert!(triangle.indexed_iter().all(|((i, j), z)| if i == j {
+                is_eigenvalue(z)
+            } else {
+                i < j || z.norm() == 0.0
+            }));
         }
     }
 }
@@ -44,9 +55,14 @@ fn eigenvalues_and_schur_forms_agree() {
 fn symmetric_and_singular_values_agree() {
     for size in SIZES {
         let wide = waves(size, size + 3);
-        let square = (wide.dot(&wide.t()) + Array2::<f64>::eye(size)).as_standard_layout().into_owned().reversed_axes();
+        let square = (wide.dot(&wide.t()) + Array2::<f64>::eye(size))
+            .as_standard_layout()
+            .into_owned()
+            .reversed_axes();
         let squares = lapack::eigh(square.clone()).expect("converges").0;
-        for (values, vectors) in [lapack::eigh, faer::eigh].map(|eigh| eigh(square.clone()).expect("converges")) {
+        for (values, vectors) in
+            [lapack::eigh, faer::eigh].map(|eigh| eigh(square.clone()).expect("converges"))
+        {
             assert_near(&square.dot(&vectors), &(vectors * &squares));
             assert!((values - &squares).abs().sum() < 1e-9);
         }
@@ -71,7 +87,9 @@ fn symmetric_and_singular_values_agree() {
         }
         let [x, y] = [lapack::qr, faer::qr].map(|qr| {
             let factors = qr(waves(size + 3, size));
-            Array2::from_shape_fn((size, size), |(i, j)| factors[(i, j)] * factors[(i, i)].signum() * f64::from(i <= j))
+            Array2::from_shape_fn((size, size), |(i, j)| {
+                factors[(i, j)] * factors[(i, i)].signum() * f64::from(i <= j)
+            })
         });
         assert_near(&x, &y);
     }
@@ -83,8 +101,18 @@ fn products_agree() {
     for (left_steps, adds) in [([20, 1], true), ([1, 20], false)] {
         let [first, second] = [lapack::gemm, faer::gemm].map(|gemm| {
             let mut target = waves(20, 20);
-            let (left, right, slots) = (&entries[3..], &entries[..], target.as_slice_memory_order_mut().expect("contiguous"));
-            gemm(Gemm { shape: [8, 5, 12], left, left_steps, right, target: slots, stride: 20, factor: -1.0, adds });
+            let (left, right, slots) =
+                (&entries[3..], &entries[..], target.as_slice_memory_order_mut().expect("contiguous"));
+            gemm(Gemm {
+                shape: [8, 5, 12],
+                left,
+                left_steps,
+                right,
+                target: slots,
+                stride: 20,
+                factor: -1.0,
+                adds,
+            });
             target
         });
         assert_near(&first, &second);
