@@ -161,5 +161,14 @@ fn examine(a: &Array2<f64>, b: &Array2<f64>, region: Region) -> Result<Option<Ce
             return Ok(Some(found));
         }
     }
+    // Rounding splits a chain of integrators into modes around its true place, which no search may find again.
+    let real_edges: &[f64] = if time == Time::Discrete { &[1.0, -1.0] } else { &[0.0] };
+    for edge in real_edges.iter().map(Complex64::from) {
+        if values.iter().any(|value| (value + balanced.shift - edge).norm() <= scatter)
+            && let Some(found) = pencil.certificate_at(edge)?
+        {
+            return Ok(Some(found));
+        }
+    }
     Ok(None)
 }
