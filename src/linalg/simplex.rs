@@ -1,11 +1,11 @@
 //! The simplex search of Nelder and Mead (The Computer Journal 7, 1965), for a few parameters.
 
-/// The best point found in about `trials` calls, with its value. The first simplex has sides of `step`. A value
-/// may be infinite.
+/// The best point found, with its value, after about `trials` calls or once the corners' values agree to the share
+/// `settled`. The first simplex has sides of `step`. A value may be infinite.
 pub(crate) fn minimize<const N: usize>(
     start: [f64; N],
     step: f64,
-    trials: usize,
+    (trials, settled): (usize, f64),
     mut function: impl FnMut([f64; N]) -> f64,
 ) -> ([f64; N], f64) {
     let used = std::cell::Cell::new(0);
@@ -22,7 +22,7 @@ pub(crate) fn minimize<const N: usize>(
     loop {
         simplex.sort_by(|x, y| x.1.total_cmp(&y.1));
         let (best, worst) = (simplex[0], simplex[N]);
-        if used.get() >= trials {
+        if used.get() >= trials || worst.1 - best.1 <= settled * best.1.abs() {
             return best;
         }
         let centre =

@@ -10,7 +10,13 @@ use crate::structured::sweep;
 fn the_adversary_never_escapes_and_the_scalar_envelope_is_never_tighter() {
     sweep(20, |random| {
         let (n, m, radius) = (1 + random.below(4), 1 + random.below(3), random.uniform(0.3, 1.5));
-        let (system, cost) = random.problem(n, m, radius);
+        let (mut system, cost) = random.problem(n, m, radius);
+        if random.below(2) == 0 {
+            // Each state moves at a speed of its own.
+            let speeds: Vec<_> = (0..n).map(|_| 10_f64.powf(random.uniform(-3.0, 0.0))).collect();
+            let (a, b) = (diag(&speeds).dot(system.a()) + eye(n), diag(&speeds).dot(system.b()));
+            system = LinearSystem::new(&a, &b).unwrap();
+        }
         let cost = cost.with_discount([1.0, 0.9][random.below(2)]).unwrap();
         let lazy = Cost::new(&random.weight(n), &(random.weight(m) * 30.0)).unwrap();
         let first = dlqr(&system, &lazy).unwrap().gain().clone();
@@ -92,6 +98,24 @@ fn it_is_sharp_on_the_papers_plant() -> Result<()> {
     assert_refused!(envelope.clone().advance(1.12), Error::Assumption { .. });
     assert_refused!(envelope.clone().advance(f64::NAN), Error::OutOfRange { .. });
     assert_refused!(ValueEnvelope::new(&system, &cost, &(&first - 1.0)), Error::NotStabilizing { .. });
+    Ok(())
+}
+
+#[test]
+fn it_is_sharp_on_a_plant_with_a_fast_and_a_very_slow_mode() -> Result<()> {
+    // A quick actuator fills a large tank.
+    let system = LinearSystem::new(&array![[0.5, 0.0], [1e-4, 1.0]], &array![[1.0], [0.0]])?;
+    let cost = Cost::new(&eye(2), &eye(1))?;
+    let (certificate, first) = (IssCertificate::new(&system, &cost)?, array![[0.0, 0.1]]);
+    let delta = 0.1 * certificate.stability_radius();
+    let attack = PolicyIteration::new(ExactEvaluator::new(&system, &cost)?);
+    let steps = take(attack.injector(Adversary::new(&certificate, delta, 0)?).steps(&first), 10);
+    let envelope = ValueEnvelope::new(&system, &cost, &first)?;
+    assert_eq!(envelope.first_escape(&steps, delta)?, None);
+    let (worst, bound) =
+        (certificate.suboptimality(steps[9].next_gain())?, envelope.ultimate(delta)?.alpha());
+    // A much longer search over the multipliers, written in NumPy, ends at 0.0145.
+    assert!(worst <= bound && bound <= 1.02 * 0.0145, "{worst} {bound}");
     Ok(())
 }
 

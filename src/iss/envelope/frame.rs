@@ -5,12 +5,15 @@ use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
 use crate::design::{LqrSolution, dlqr, excess_value};
 use crate::error::{Error, Result};
 use crate::linalg::check;
-use crate::linalg::dense::{self, largest};
+use crate::linalg::dense::{self, largest, norm};
+use crate::linalg::lyapunov::solve_stable;
 use crate::linalg::symmetric::{CholeskyFactor, congruence, square_root, symmetrized};
 use crate::model::{Cost, LinearSystem, Problem};
 
 /// The share of P*'s size that stands in for it along states that cost nothing.
 const FREE_STATES: f64 = 1e-6;
+/// The share of its terms by which the Gramian's inequality must hold: some thousands of roundings.
+const GRAMIAN_MARGIN: f64 = 1e-12;
 const BLURRED: Error = Error::IllConditioned { problem: "the envelope" };
 
 #[derive(Clone, Debug)]
@@ -26,6 +29,21 @@ pub(super) struct Frame {
     /// The input rows of an error take z to δ · `push` · e, for some e with |e|² ≤ [x; v]ᵀ · `reach` · [x; v].
     pub(super) push: Array2<f64>,
     pub(super) reach: Array2<f64>,
+    /// A matrix C above aCaᵀ + bbᵀ, and close to it.
+    pub(super) gramian: Option<Array2<f64>>,
+    /// The logs of the slowest and the fastest rate of the optimal loop, in radians per step.
+    pub(super) rates: [f64; 2],
+    /// The two weights of [`Self::size`].
+    emphases: [Array2<f64>; 2],
+}
+
+fn gramian(a: &Array2<f64>, spread: &Array2<f64>) -> Option<Array2<f64>> {
+    let identity = Array2::<f64>::eye(a.nrows());
+    let solve = |extra: f64| solve_stable(&a.t(), &(spread + &identity * extra)).ok();
+    let margin = GRAMIAN_MARGIN * (1.0 + norm(a).powi(2)) * norm(&solve(0.0)?) + f64::MIN_POSITIVE.sqrt();
+    let gramian = solve(2.0 * margin)?;
+    dense::cholesky(&(&gramian - congruence(&gramian, &a.t()) - spread - identity * margin), 0.0)
+        .map(|_| gramian)
 }
 
 impl Frame {
@@ -47,9 +65,18 @@ impl Frame {
         ];
         let measure = if relative { problem.weight.clone() } else { Array2::eye(n + m) };
         let finite = |matrix| check::result("the envelope", matrix);
+        let a = finite(states.lower.t().dot(&problem.system.closed_loop(best.gain())?).dot(&to_state))?;
+        let b = finite(states.lower.t().dot(problem.system.b()).dot(&to_input))?;
+        let rates = dense::eigenvalues(&a)?.mapv(|pole| (1.0 - pole).norm().max(f64::EPSILON).ln());
+        let (spread, even) = (symmetrized(&b.dot(&b.t())), Array2::<f64>::eye(n) / n as f64);
+        let visits = solve_stable(&a.t(), &even).unwrap_or_else(|_| even.clone());
+        let emphasis = |weight: &Array2<f64>| weight / weight.diag().sum().max(f64::MIN_POSITIVE) + &even;
         Ok(Self {
-            a: finite(states.lower.t().dot(&problem.system.closed_loop(best.gain())?).dot(&to_state))?,
-            b: finite(states.lower.t().dot(problem.system.b()).dot(&to_input))?,
+            emphases: [emphasis(&spread), emphasis(&visits)],
+            gramian: gramian(&a, &spread),
+            rates: [rates.fold(0.0, |x, &y| y.min(x)), rates.fold(f64::MIN, |x, &y| y.max(x))],
+            a,
+            b,
             push: finite(to_input.t().dot(&square_root(&measure.slice(s![n.., n..]))?))?,
             reach: finite(congruence(&measure, &signals))?,
             problem,
@@ -62,6 +89,12 @@ impl Frame {
     /// P_K − P* in these coordinates.
     pub(super) fn excess(&self, gain: &ArrayRef2<f64>) -> Result<Array2<f64>> {
         check::result("the gain's value", self.states.reduce(&excess_value(&self.problem, &self.best, gain)?))
+    }
+
+    /// What a search minimises. An excess moves the next gain by its size along the inputs times its size where the
+    /// state dwells, so those directions count as much as all the others. α alone would let them swell.
+    pub(super) fn size(&self, excess: &Array2<f64>) -> f64 {
+        self.emphases.iter().map(|weight| (weight * excess).sum().abs().sqrt()).product()
     }
 
     /// An excess back in the caller's coordinates.

@@ -2,8 +2,7 @@
 
 use ndarray::Array2;
 
-use super::inequality::{Inequality, Side};
-use super::{ValueEnvelope, largest_eigenvalue, overall_size, widened};
+use super::{ValueEnvelope, largest_eigenvalue, widened};
 use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::linalg::symmetric::{CholeskyFactor, spectral_norm};
@@ -14,6 +13,8 @@ const MAX_STEPS: usize = 300;
 const STALLED: f64 = 1e-3;
 /// The shares by which it is then widened, so that a step leads strictly inside it.
 const WIDENINGS: [f64; 4] = [2e-3, 1e-2, 0.05, 0.25];
+/// The steps that a widened set gets to take the shape of its image.
+const RESHAPINGS: usize = 3;
 /// One that has grown in so many steps running, and not ever more slowly, is given up.
 const GROWING: usize = 12;
 /// Halvings of the bracket around the tolerable δ, from a ratio of 4 to one of 1.005.
@@ -30,17 +31,19 @@ impl ValueEnvelope {
     pub fn ultimate(&self, delta: f64) -> Result<Self> {
         check::non_negative("delta", delta)?;
         let (mut envelope, mut last_change, mut growing, mut invariant) = (self.clone(), 0.0, 0, None);
-        let mut limit = self.scalar_limit(delta);
+        let (mut limit, mut next_try) = (self.scalar_limit(delta), 0);
         for step in 1..=MAX_STEPS {
-            let before = overall_size(&envelope.upper);
+            let before = self.frame.size(&envelope.upper);
             if growing >= GROWING || envelope.advance(delta).is_err() {
                 break;
             }
             limit = limit.min(envelope.scalar_limit(delta));
-            let change = overall_size(&envelope.upper) - before;
+            let change = self.frame.size(&envelope.upper) - before;
             growing = if change > STALLED * before && change > 0.95 * last_change { growing + 1 } else { 0 };
             last_change = change;
-            if change.abs() <= STALLED * before || step == MAX_STEPS {
+            if (change.abs() <= STALLED * before && step >= next_try) || step == MAX_STEPS {
+                // A failure costs many steps' time.
+                next_try = step + step / 2;
                 invariant = WIDENINGS.into_iter().find_map(|share| envelope.invariant_set(share, delta));
                 if invariant.is_some() {
                     break;
@@ -69,14 +72,21 @@ impl ValueEnvelope {
             .unwrap_or(f64::INFINITY)
     }
 
-    /// The image of the bound widened by `share`, if it lies within that.
+    /// The first image that lies within the set that it came from, when the bound is widened by `share` before each step.
     fn invariant_set(&self, share: f64, delta: f64) -> Option<Array2<f64>> {
-        let set = widened(&(&self.upper * (1.0 + share)), 1.0);
-        let factor = CholeskyFactor::new(&set)?;
-        let ratio = |bound: &Array2<f64>| factor.largest_ratio(&widened(bound, 1.0)).unwrap_or(f64::INFINITY);
-        let image = Inequality::new(&self.frame, [&(&set * 0.0), &set], delta, Side::Above)?
-            .search(&mut { self.multipliers[0] }, &ratio)?;
-        (ratio(&image) <= 1.0).then(|| widened(&image, 1.0))
+        let (mut bound, mut starts) = (self.upper.clone(), self.starts);
+        for _ in 0..RESHAPINGS {
+            let set = widened(&(bound * (1.0 + share)), 1.0);
+            let factor = CholeskyFactor::new(&set)?;
+            let ratio =
+                |bound: &Array2<f64>| factor.largest_ratio(&widened(bound, 1.0)).unwrap_or(f64::INFINITY);
+            let image = starts.uncentred(&self.frame, &set, delta, &ratio)?;
+            bound = widened(&image, 1.0);
+            if ratio(&image) <= 1.0 {
+                return Some(bound);
+            }
+        }
+        None
     }
 
     /// The number of steps with errors of at most `delta` after which [`alpha`](Self::alpha) is first at most `loss`.

@@ -3,13 +3,15 @@
 mod frame;
 mod inequality;
 mod limits;
+mod search;
+mod sector;
 
 use std::sync::Arc;
 
 use ndarray::{Array2, ArrayRef2};
 
 use self::frame::Frame;
-use self::inequality::{Inequality, Multipliers, Side};
+use self::search::Starts;
 use super::IssCertificate;
 use crate::error::{Error, Result};
 use crate::iteration::Step;
@@ -21,7 +23,9 @@ use crate::model::{Cost, LinearSystem};
 /// The share of a bound, and of P*, that is added to it for the rounding of the optimum and of the coordinates.
 const SLACK: [f64; 2] = [1e-9, 1e-14];
 /// A lower bound is kept while it cuts the interval to at most this share.
-const WORTH_CENTRING: f64 = 0.7;
+const WORTH_CENTRING: f64 = 0.9;
+/// Once it cuts the interval to this share, a bound that ignores it cannot compete.
+const NARROW: f64 = 0.1;
 /// The factor within which one bound counts as no worse than another.
 const RESTART: f64 = 1.1;
 
@@ -65,13 +69,12 @@ pub struct ValueEnvelope {
     shown: Array2<f64>,
     alpha: f64,
     value: Array2<f64>,
-    /// Those of the last step: about the optimum, and above and below about the lower bound.
-    multipliers: [Multipliers; 3],
+    starts: Starts,
 }
 
-/// What a search minimises. It lies between the trace, which weighs every direction, and α, which weighs one.
-fn overall_size(bound: &Array2<f64>) -> f64 {
-    norm(bound)
+/// The share of `upper` by which it exceeds `lower`.
+fn share_between([lower, upper]: [&Array2<f64>; 2]) -> f64 {
+    1.0 - lower.diag().sum() / upper.diag().sum()
 }
 
 fn largest_eigenvalue(matrix: &ArrayRef2<f64>) -> Result<f64> {
@@ -134,7 +137,7 @@ impl ValueEnvelope {
             shown: Array2::zeros((0, 0)),
             alpha: 0.0,
             value: Array2::zeros((0, 0)),
-            multipliers: [[0.0; 3]; 3],
+            starts: Starts::default(),
         };
         envelope.show(excess).map(|()| envelope)
     }
@@ -155,16 +158,19 @@ impl ValueEnvelope {
     /// and not negative.
     pub fn advance(&mut self, delta: f64) -> Result<()> {
         check::non_negative("delta", delta)?;
-        let (frame, zero, mut multipliers) = (&*self.frame, &self.upper * 0.0, self.multipliers);
-        let mut search = |which: usize, lower: &Array2<f64>, side: Side| {
-            let cost: &dyn Fn(&Array2<f64>) -> f64 =
-                if side == Side::Above { &overall_size } else { &|bound| -bound.diag().sum() };
-            Inequality::new(frame, [lower, &self.upper], delta, side)?.search(&mut multipliers[which], cost)
-        };
-        let centred = self.lower.as_ref().and_then(|lower| search(1, lower, Side::Above));
-        let lower = centred.as_ref().and(self.lower.as_ref()).and_then(|lower| search(2, lower, Side::Below));
-        let plain = if centred.is_none() || self.alpha < 1.0 { search(0, &zero, Side::Above) } else { None };
-        let mut found: Vec<_> = centred.into_iter().chain(plain).map(|bound| widened(&bound, 1.0)).collect();
+        let (frame, mut starts) = (&*self.frame, self.starts);
+        let size = |bound: &Array2<f64>| frame.size(bound);
+        let interval = self.lower.as_ref().map(|lower| [lower, &self.upper]);
+        let (centred, lower) =
+            interval.and_then(|interval| starts.centred(frame, interval, delta, &size)).unzip();
+        let uncentred =
+            if centred.is_some() && interval.is_some_and(|interval| share_between(interval) <= NARROW) {
+                None
+            } else {
+                starts.uncentred(frame, &self.upper, delta, &size)
+            };
+        let mut found: Vec<_> =
+            centred.into_iter().chain(uncentred).map(|bound| widened(&bound, 1.0)).collect();
         let steady = self.swept(&self.steady, delta);
         found.extend(self.swept(&self.upper, delta));
         let means: Vec<_> = found.iter().filter_map(|bound| harmonic_mean(bound, steady.as_ref()?)).collect();
@@ -172,7 +178,7 @@ impl ValueEnvelope {
         let scalar = scalar.map(|alpha| Array2::eye(self.upper.nrows()) * alpha);
         let mut bounds = Vec::new();
         for bound in found.into_iter().chain(means).chain(steady.clone()).chain(scalar) {
-            bounds.push((overall_size(&bound), largest_eigenvalue(&bound)?, bound));
+            bounds.push((size(&bound), largest_eigenvalue(&bound)?, bound));
         }
         let none = || Error::Assumption {
             assumption: "the errors are small enough for each step to stabilize",
@@ -183,11 +189,9 @@ impl ValueEnvelope {
         let is_outdone = |steady: &Array2<f64>| dense::cholesky(&(steady * RESTART - &upper), 0.0).is_some();
         let steady = steady.filter(|steady| !is_outdone(steady)).unwrap_or_else(|| upper.clone());
         self.show(bounds.into_iter().min_by(|x, y| x.1.total_cmp(&y.1)).ok_or_else(none)?.2)?;
-        let narrows =
-            |lower: &Array2<f64>| (&upper - lower).diag().sum() <= WORTH_CENTRING * upper.diag().sum();
-        (self.lower, self.multipliers) =
-            (lower.map(|lower| widened(&lower, -1.0)).filter(narrows), multipliers);
-        (self.upper, self.steady) = (upper, steady);
+        let narrows = |lower: &Array2<f64>| share_between([lower, &upper]) <= WORTH_CENTRING;
+        self.lower = lower.flatten().map(|lower| widened(&lower, -1.0)).filter(narrows);
+        (self.upper, self.steady, self.starts) = (upper, steady, starts);
         Ok(())
     }
 
