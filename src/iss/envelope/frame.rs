@@ -14,6 +14,9 @@ use crate::model::{Cost, LinearSystem, Problem};
 const FREE_STATES: f64 = 1e-6;
 /// The share of its terms by which the Gramian's inequality must hold: some thousands of roundings.
 const GRAMIAN_MARGIN: f64 = 1e-12;
+/// Seven take the optimal loop's slowest mode from its time constant to rounding. The rest allow for a worst case that
+/// is some hundred times slower.
+const SPARE_DOUBLINGS: usize = 15;
 const BLURRED: Error = Error::IllConditioned { problem: "the envelope" };
 
 #[derive(Clone, Debug)]
@@ -33,6 +36,8 @@ pub(super) struct Frame {
     pub(super) gramian: Option<Array2<f64>>,
     /// The logs of the slowest and the fastest rate of the optimal loop, in radians per step.
     pub(super) rates: [f64; 2],
+    /// Those that a trial gets. One that cannot succeed takes them all, and most trials at large errors cannot.
+    pub(super) doublings: usize,
     /// The two weights of [`Self::size`].
     emphases: [Array2<f64>; 2],
 }
@@ -67,11 +72,14 @@ impl Frame {
         let finite = |matrix| check::result("the envelope", matrix);
         let a = finite(states.lower.t().dot(&problem.system.closed_loop(best.gain())?).dot(&to_state))?;
         let b = finite(states.lower.t().dot(problem.system.b()).dot(&to_input))?;
-        let rates = dense::eigenvalues(&a)?.mapv(|pole| (1.0 - pole).norm().max(f64::EPSILON).ln());
+        let poles = dense::eigenvalues(&a)?;
+        let decay = poles.fold(1.0, |least, pole| (1.0 - pole.norm()).min(least)).max(f64::EPSILON);
+        let rates = poles.mapv(|pole| (1.0 - pole).norm().max(f64::EPSILON).ln());
         let (spread, even) = (symmetrized(&b.dot(&b.t())), Array2::<f64>::eye(n) / n as f64);
         let visits = solve_stable(&a.t(), &even).unwrap_or_else(|_| even.clone());
         let emphasis = |weight: &Array2<f64>| weight / weight.diag().sum().max(f64::MIN_POSITIVE) + &even;
         Ok(Self {
+            doublings: (-decay.log2()) as usize + SPARE_DOUBLINGS,
             emphases: [emphasis(&spread), emphasis(&visits)],
             gramian: gramian(&a, &spread),
             rates: [rates.fold(0.0, |x, &y| y.min(x)), rates.fold(f64::MIN, |x, &y| y.max(x))],

@@ -109,8 +109,14 @@ impl<'a> Inequality<'a> {
         let expected = norm(&self.swept) + root_2 * root_2;
         let padded = with(form.clone(), margins(expected).map(|margin| room * margin));
         let blocks = [s![..n, ..n], s![n.., n..], s![..n, n..]].map(|block| padded.slice(block));
-        let x =
-            propose(&next.slice(s![.., ..n]), &next.slice(s![.., n..]), &blocks[0], &blocks[1], &blocks[2])?;
+        let x = propose(
+            &next.slice(s![.., ..n]),
+            &next.slice(s![.., n..]),
+            &blocks[0],
+            &blocks[1],
+            &blocks[2],
+            self.frame.doublings,
+        )?;
 
         let mut whole = congruence(&x, &next) + &form;
         whole.slice_mut(s![..n, ..n]).scaled_add(-1.0, &x);

@@ -1,23 +1,24 @@
 //! When doubling has done enough.
 
 /// A horizon of 2⁶⁰ outlasts any mode that `f64` can tell from the unit circle.
-pub(super) const MAX_DOUBLINGS: usize = 60;
+const MAX_DOUBLINGS: usize = 60;
 
 /// A loop that takes more steps than this is slow, and magnifies what Newton's step leaves.
 const QUICK_STEPS: usize = 6;
 
-/// The relative errors that a candidate may have.
+/// The relative errors that a candidate may have, and the work that it may take.
 #[derive(Clone, Copy)]
 pub(in crate::linalg) struct Tolerance {
     /// From the steps that are not taken.
     pub(in crate::linalg) change: f64,
     /// From a quicker form of the steps.
     pub(in crate::linalg) rounding: f64,
+    pub(in crate::linalg) doublings: usize,
 }
 
 impl Tolerance {
     pub(in crate::linalg) const fn of(error: f64) -> Self {
-        Self { change: error, rounding: error }
+        Self { change: error, rounding: error, doublings: MAX_DOUBLINGS }
     }
 
     /// Where one Newton step can finish the work.

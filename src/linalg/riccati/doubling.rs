@@ -1,7 +1,7 @@
 //! Structure-preserving doubling (Chu, Fan, Lin and Wang, International Journal of Control 77, 2004):
 //! step k gives the value of a horizon of 2ᵏ steps.
 
-use super::convergence::{MAX_DOUBLINGS, Tolerance, next_change, tightening};
+use super::convergence::{Tolerance, next_change, tightening};
 use super::equation::Equation;
 use super::reduction::{coordinates, reduce};
 use crate::linalg::backend::{LARGEST_FIXED, Lu, MatrixIn, Storage};
@@ -27,7 +27,7 @@ pub(in crate::linalg) fn double<S: Storage>(
     let mut may_reduce = h.rows() >= REDUCED_FROM;
     let mut size = start_size + last_change;
     let mut allowed = tolerance.change.powi(2);
-    for step in 0..MAX_DOUBLINGS {
+    for step in 0..tolerance.doublings {
         // W = I + GH,  H ← H + AᵀHW⁻¹A,  G ← G + AW⁻¹GAᵀ,  A ← AW⁻¹A.
         let weighted = h.times(&a);
         let (w, carried) = g.carry(&a, &h, &weighted)?;

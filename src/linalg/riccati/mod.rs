@@ -95,17 +95,19 @@ pub fn solve_dare_with_report(
     Ok(RiccatiSolution { value: value.to_array(), gain: gain.to_array(), report })
 }
 
-/// A solution by doubling alone, for a caller that verifies what it needs of it. The arguments are not checked.
+/// A solution by at most so many `doublings`, for a caller that verifies what it needs of it. The arguments are not
+/// checked.
 pub(crate) fn propose(
     a: &ArrayRef2<f64>,
     b: &ArrayRef2<f64>,
     q: &ArrayRef2<f64>,
     r: &ArrayRef2<f64>,
     cross: &ArrayRef2<f64>,
+    doublings: usize,
 ) -> Option<Array2<f64>> {
     let equation: Equation = Data { a, b, q, r, cross: Some(cross) }.scaled(Some(Scaling::none(a.nrows())));
-    doubling::double(&equation, false, convergence::Tolerance::of(f64::EPSILON.powi(2)))
-        .map(|value| value.to_array())
+    let tolerance = convergence::Tolerance { doublings, ..convergence::Tolerance::of(f64::EPSILON.powi(2)) };
+    doubling::double(&equation, false, tolerance).map(|value| value.to_array())
 }
 
 #[inline]

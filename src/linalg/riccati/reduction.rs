@@ -4,11 +4,14 @@
 //! Y = I − Aᵀ(Y + D)⁻¹A, with D = G + AAᵀ. Doubling that equation needs only symmetric
 //! factorisations, and gives the inverses of the same iterates (Bini and Meini, Numerical Algorithms 51, 2009).
 
-use super::convergence::{MAX_DOUBLINGS, Tolerance, next_change, tightening};
+use super::convergence::{Tolerance, next_change, tightening};
 use crate::linalg::backend::{Cholesky, MatrixIn, Storage};
 
 /// The estimate of rounding is generous, so it may pass the tolerance by this factor.
 const SLACK: f64 = 10.0;
+/// The next change is often several times its prediction. Stopping too soon then costs a second Newton step, which
+/// takes five times as long as one more step here.
+const CAUTION: f64 = 4.0;
 
 /// The factor of H, unless H is too near to singular for a solution within `tolerance`.
 pub(super) fn coordinates<S: Storage>(h: &MatrixIn<S>, tolerance: f64) -> Option<Cholesky<S>> {
@@ -31,9 +34,9 @@ pub(super) fn reduce<S: Storage>(
     d.add_upper_product(flipped.t(), &flipped);
     let rounding = f64::EPSILON * (0..size).fold(1.0, |most, i| d[(i, i)].max(most));
     let (mut last_volume, mut last_change) = (0.0, 0.0);
-    let mut allowed = tolerance.change;
+    let mut allowed = tolerance.change / CAUTION;
     // Doubling has taken the first step.
-    for step in 1..MAX_DOUBLINGS {
+    for step in 1..tolerance.doublings {
         // S = Y + D,  Y ← Y − AᵀS⁻¹A,  D ← D − AS⁻¹Aᵀ,  A ← AS⁻¹A.
         let mut sum = y.clone();
         sum += &d;
