@@ -76,7 +76,7 @@ fn over_interval(
             .flat_map(move |third| [spread, 0.0, -2.0, 2.0].map(|spread| seed(spread, more, third)))
     });
     let bound = |point, room| inequality.bound((&sector, pull_size), point, room);
-    // No gain is too small here, since it may be most of a narrow interval's width.
+    // It never ends early, since a small share of the bound may be most of a narrow interval's width.
     search(start, seeds, bound, (size, 0.0))
 }
 
