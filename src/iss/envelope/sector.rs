@@ -71,29 +71,31 @@ mod tests {
     use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
     use super::*;
+    use crate::linalg::symmetric::symmetrized;
     use crate::{Cost, LinearSystem};
 
     /// The most by which the pull of `excess` on any state leaves the sector, against the sector's own size.
     fn violation(sector: &Sector, excess: &Array2<f64>) -> f64 {
-        let s = dense::solve(&sector.pull, excess).unwrap();
-        let allowed = &sector.watch + sector.feedback.as_ref().unwrap().dot(&s);
-        let form = crate::linalg::symmetric::symmetrized(&s.t().dot(&(&s - &allowed)));
-        dense::eigh(&form).unwrap().0[s.nrows() - 1] / norm(&allowed).powi(2)
+        let s = dense::solve(&sector.pull, excess).expect("a definite bound");
+        let allowed = &sector.watch + sector.feedback.as_ref().expect("a sector of gains").dot(&s);
+        let form = symmetrized(&s.t().dot(&(&s - &allowed)));
+        dense::eigh(&form).expect("finite").0[s.nrows() - 1] / norm(&allowed).powi(2)
     }
 
     #[test]
     fn every_sector_holds_the_values_of_gains_and_some_cut_the_interval() {
         let a = array![[0.3, 0.0, 0.0], [0.1, 0.9, 0.0], [0.0, 0.002, 1.0]];
-        let system = LinearSystem::new(&a, &array![[1.0], [0.0], [0.0]]).unwrap();
-        let frame = Frame::new(&system, &Cost::new(&Array2::eye(3), &array![[1.0]]).unwrap(), false).unwrap();
+        let system = LinearSystem::new(&a, &array![[1.0], [0.0], [0.0]]).expect("a plant");
+        let frame = Frame::new(&system, &Cost::new(&Array2::eye(3), &array![[1.0]]).expect("a cost"), false)
+            .expect("an optimum");
         let (mut random, mut stable) = (Xoshiro256PlusPlus::seed_from_u64(0), 0);
         for _ in 0..400 {
             let gain = frame.best.gain().mapv(|k| k + random.random_range(-1.0..1.0));
             let Ok(excess) = frame.excess(&gain) else { continue };
             let upper = &excess + Array2::<f64>::eye(3) * 10_f64.powf(random.random_range(-4.0..0.0));
-            let values = GainValues::below(&frame, &upper).unwrap();
+            let values = GainValues::below(&frame, &upper).expect("a Gramian");
             let sector = values.sector(random.random_range(-2.0..2.0), random.random_range(-8.0..1.0));
-            assert!(violation(&sector.unwrap(), &excess) <= 1e-10);
+            assert!(violation(&sector.expect("a sector"), &excess) <= 1e-10);
             stable += 1;
         }
         assert!(stable > 100);
@@ -101,8 +103,8 @@ mod tests {
         // In the interval, but it couples the fastest state to the slowest.
         let (upper, both) = (Array2::eye(3) * 0.1, array![[1.0, 0.0, 1.0]]);
         let coupled = both.t().dot(&both) * 0.05;
-        let values = GainValues::below(&frame, &upper).unwrap();
-        assert!(violation(&values.sector(0.0, 0.0).unwrap(), &coupled) <= 1e-10);
-        assert!(violation(&values.sector(1.0, -3.0).unwrap(), &coupled) > 0.1);
+        let values = GainValues::below(&frame, &upper).expect("a Gramian");
+        assert!(violation(&values.sector(0.0, 0.0).expect("a sector"), &coupled) <= 1e-10);
+        assert!(violation(&values.sector(1.0, -3.0).expect("a sector"), &coupled) > 0.1);
     }
 }
