@@ -32,6 +32,37 @@ fn transpose(transposed: bool) -> CBLAS_TRANSPOSE {
     if transposed { CBLAS_TRANSPOSE::CblasTrans } else { CBLAS_TRANSPOSE::CblasNoTrans }
 }
 
+/// A column-major matrix for a complex routine, with zeros after it.
+///
+/// The complex matrix–vector product of OpenBLAS 0.3.21 on AVX2 reads one step past its vector. LAPACK passes it the
+/// rows of its matrices, so that is up to a column past their end, and a crash where no memory is mapped there.
+struct Spared {
+    entries: Vec<Complex64>,
+    shape: (usize, usize),
+}
+
+impl Spared {
+    /// `step` is the largest size of any matrix in the call.
+    fn zeros(shape: (usize, usize), step: usize) -> Self {
+        Self { entries: vec![Complex64::ZERO; shape.0 * shape.1 + step], shape }
+    }
+
+    fn new(matrix: Array2<Complex64>, step: usize) -> Self {
+        let mut spared = Self::zeros(matrix.dim(), step);
+        spared.entries.iter_mut().zip(matrix.t()).for_each(|(slot, &entry)| *slot = entry);
+        spared
+    }
+
+    fn pointer<T>(&mut self) -> *mut T {
+        self.entries.as_mut_ptr().cast()
+    }
+
+    fn into_matrix(mut self) -> Array2<Complex64> {
+        self.entries.truncate(self.shape.0 * self.shape.1);
+        Array2::from_shape_vec(self.shape.f(), self.entries).expect("as many entries as the shape")
+    }
+}
+
 pub(crate) fn eigh(mut matrix: Array2<f64>) -> Option<(Array1<f64>, Array2<f64>)> {
     let (size, n) = order(&matrix);
     let (mut values, mut work, mut info) = (Array1::zeros(size), vec![0.0; WORK * size], 0);
@@ -82,14 +113,14 @@ pub(crate) fn eig(
     Some(((0..size).map(|k| Complex64::new(re[k], im[k])).collect(), vectors))
 }
 
-pub(crate) fn schur(mut matrix: Array2<Complex64>) -> Option<(Array2<Complex64>, Array2<Complex64>)> {
+pub(crate) fn schur(matrix: Array2<Complex64>) -> Option<(Array2<Complex64>, Array2<Complex64>)> {
     let (size, n) = order(&matrix);
-    let mut basis = Array2::<Complex64>::zeros((size, size).f());
-    let (mut values, mut work) = (vec![Complex64::ZERO; size], vec![Complex64::ZERO; WORK * size]);
+    let mut matrix = Spared::new(matrix, size);
+    let [mut basis, mut values, mut work] = [size, 1, WORK].map(|columns| Spared::zeros((size, columns), size));
     let (mut real_work, mut flags, mut selected, mut info) = (vec![0.0; size], vec![0; size], 0, 0);
-    let (a, w, vs) = (matrix.as_mut_ptr().cast(), values.as_mut_ptr().cast(), basis.as_mut_ptr().cast());
+    let (a, w, vs) = (matrix.pointer(), values.pointer(), basis.pointer());
     let (length, work, real_work, flags) =
-        (int(work.len()), work.as_mut_ptr().cast(), real_work.as_mut_ptr(), flags.as_mut_ptr());
+        (int(WORK * size), work.pointer(), real_work.as_mut_ptr(), flags.as_mut_ptr());
     // SAFETY: both matrices are n × n, the other vectors have n entries, and `Complex64` is two f64 in C layout.
     unsafe {
         zgees_(
@@ -110,29 +141,24 @@ pub(crate) fn schur(mut matrix: Array2<Complex64>) -> Option<(Array2<Complex64>,
             &mut info,
         )
     };
-    (info == 0).then_some((matrix, basis))
+    (info == 0).then(|| (matrix.into_matrix(), basis.into_matrix()))
 }
 
 /// For no more rows than columns.
-pub(crate) fn svd(mut matrix: Array2<Complex64>) -> Option<Svd> {
+pub(crate) fn svd(matrix: Array2<Complex64>) -> Option<Svd> {
     let ((rows, columns), (m, n)) = (matrix.dim(), sizes(&matrix));
     assert!(rows <= columns);
-    let (mut left, mut right) =
-        (Array2::<Complex64>::zeros((rows, rows).f()), Array2::<Complex64>::zeros((rows, columns).f()));
-    let (mut values, mut work) = (Array1::zeros(rows), vec![Complex64::ZERO; WORK * (rows + columns)]);
-    let (mut real_work, mut info, thin) = (vec![0.0; 5 * rows], 0, c"S".as_ptr());
-    let (a, s, u, vt) = (
-        matrix.as_mut_ptr().cast(),
-        values.as_mut_ptr(),
-        left.as_mut_ptr().cast(),
-        right.as_mut_ptr().cast(),
-    );
-    let (length, work) = (int(work.len()), work.as_mut_ptr().cast());
+    let mut matrix = Spared::new(matrix, columns);
+    let [mut left, mut right, mut work] =
+        [(rows, rows), (rows, columns), (rows + columns, WORK)].map(|shape| Spared::zeros(shape, columns));
+    let (mut values, mut real_work, mut info, thin) = (Array1::zeros(rows), vec![0.0; 5 * rows], 0, c"S".as_ptr());
+    let (a, s, u, vt) = (matrix.pointer(), values.as_mut_ptr(), left.pointer(), right.pointer());
+    let (length, work) = (int(WORK * (rows + columns)), work.pointer());
     // SAFETY: the matrix and Vᴴ are m × n, U is m × m, and there are m values, for m ≤ n.
     unsafe {
         zgesvd_(thin, thin, &m, &n, a, &m, s, u, &m, vt, &m, work, &length, real_work.as_mut_ptr(), &mut info)
     };
-    (info == 0).then(|| (left, values, right.reversed_axes().mapv(|z| z.conj())))
+    (info == 0).then(|| (left.into_matrix(), values, right.into_matrix().reversed_axes().mapv(|z| z.conj())))
 }
 
 /// The factor is the lower triangle of the result.

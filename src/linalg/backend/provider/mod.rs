@@ -17,6 +17,8 @@ macro_rules! choose {
         #[cfg(any(not(feature = "faer"), $has_blas))]
         pub(super) use self::lapack::*;
 
+        #[cfg(all(test, target_os = "linux", $has_blas))]
+        mod guard_pages;
         #[cfg(all(test, feature = "faer", $has_blas))]
         mod tests;
 
