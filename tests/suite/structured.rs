@@ -176,6 +176,62 @@ fn lyapunov_solutions_and_gramians_are_right() {
     sweep(30, |random| trial(draw_larger(random, true)));
 }
 
+/// Matrices of 16 rows, or at times of `largest`, whose Kronecker products with a small equation are exact: for A, B, Q and P, R, and K.
+///
+/// A Hadamard matrix makes the equation dense. A constant one makes all its roundings alike, which is the worst case
+/// for an estimate from norms.
+fn inflation(random: &mut Random, largest: usize) -> [Matrix; 5] {
+    let size = if random.below(12) == 0 { largest } else { 16 };
+    let root = (size as f64).sqrt();
+    if random.below(2) == 0 {
+        let column = Array2::from_elem((size, 1), 1.0 / root);
+        let projector = column.dot(&column.t());
+        return [projector.clone(), column.clone(), projector, eye(1), column.reversed_axes()];
+    }
+    let turn =
+        Array2::from_shape_fn((size, size), |(i, j)| (-1_f64).powi((i & j).count_ones() as i32) / root);
+    [turn.clone(), eye(size), eye(size), eye(size), turn]
+}
+
+/// Large equations may take their corrections from split products and single precision.
+#[test]
+fn large_equations_are_right_within_their_estimates() {
+    let kron = |small: &Matrix, large: &Matrix| linalg::kron(small, large).unwrap();
+    let check = |found: &Matrix, expected: &Matrix, report: &linalg::Report| {
+        assert_right(found, expected, (2.0 * report.error_estimate()).min(1e-14));
+        report.method().to_string()
+    };
+    // Slower loops get exact products, and some take seconds in extended precision.
+    let is_quick = |a: &Matrix| linalg::spectral_radius(a).unwrap() < 0.9999;
+    sweep(60, |random| {
+        let (Drawn { a, q, .. }, [of_a, _, of_q, ..]) = (draw(random, true, true), inflation(random, 64));
+        if !is_quick(&a) {
+            return "slow".into();
+        }
+        let p = lyapunov(&exact(&a), &exact(&q)).unwrap();
+        let found = solve_lyapunov_with_report(&kron(&a, &of_a), &kron(&q, &of_q)).unwrap();
+        check(found.value(), &kron(&p.rounded(), &of_q), found.report())
+    });
+    // A larger Riccati equation may need more digits than its size allows.
+    sweep(60, |random| {
+        let (Drawn { a, b, q, r, .. }, [of_a, of_b, of_q, of_r, of_k]) =
+            (draw(random, true, false), inflation(random, 16));
+        let small = solve_dare_with_report(&a, &b, &q, &r, None);
+        if !small.is_ok_and(|x| {
+            x.report().method() == linalg::Method::Doubling && is_quick(&(&a - b.dot(x.gain())))
+        }) {
+            return "slow or hard".into();
+        }
+        let Some((p, k)) = Riccati::new([&a, &b, &q, &r, &(&b * 0.0)]).solve() else {
+            return UNCHECKED.into();
+        };
+        let [a, b, q, r] = [(a, of_a), (b, of_b), (q, of_q.clone()), (r, of_r)].map(|(x, y)| kron(&x, &y));
+        let found = solve_dare_with_report(&a, &b, &q, &r, None).unwrap();
+        assert_right(found.gain(), &kron(&k.rounded(), &of_k), 1e-11);
+        check(found.value(), &kron(&p.rounded(), &of_q), found.report())
+    });
+}
+
 #[test]
 fn filters_are_right_with_precise_and_redundant_sensors() {
     sweep_with(200, &[1404, 3587], |random| {

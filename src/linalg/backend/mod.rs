@@ -6,9 +6,9 @@
 //! | `threads` | Sharing work between threads |
 //! | `simd` | Vector registers |
 //! | `matrix` | The padded matrix and its memory |
-//! | `product` | Matrix products |
+//! | `product` | Matrix products, in double and in single precision |
 //! | `factor` | LU, Cholesky, pivoted Cholesky, triangular solves |
-//! | `double_double` | Twice the working precision |
+//! | `double_double` | Up to twice the working precision |
 //! | `rows` | Kernels over the rows of a log |
 //!
 //! The solvers' inner loops run on [`MatrixIn`]. Everything else uses ndarray, with the factorisations of [`dense`].
@@ -29,9 +29,10 @@ pub(super) mod threads;
 #[cfg(test)]
 mod tests;
 
-pub(super) use double_double::DoubleDouble;
+pub(super) use double_double::{DoubleDouble, split::Split};
 pub(super) use factor::{cholesky::Cholesky, lu::Lu};
 pub(crate) use matrix::Matrix;
 pub(super) use matrix::{
     Job, LARGEST_FIXED, MatrixIn, Pool, Pooled, RowIn, Storage, in_best_storage, in_pool,
 };
+pub(super) use product::single::Single;

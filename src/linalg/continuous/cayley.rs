@@ -94,7 +94,7 @@ impl StableLyapunov {
         // That bound magnifies the tail too, which must then be far smaller.
         let by_residual = self.rounding() > TRUSTED;
         let narrowing = if by_residual { self.amplification() * self.a.norm() } else { 1.0 };
-        let (x, share) = self.solve(c, correction_tail(allowed / narrowing, step))?;
+        let (x, share) = self.solve(c, correction_tail(allowed / narrowing, 0.0, step))?;
         let mut error = share * x.norm();
         if by_residual {
             let half = x.times(&self.a);

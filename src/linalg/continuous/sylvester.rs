@@ -126,7 +126,8 @@ impl Sylvester {
             };
             sum.add(1.0, &other);
             sum.add_matrix(-1.0, c);
-            let tail = correction_tail(TAIL_ERROR * x.norm() / magnification(&x), step);
+            let allowed = TAIL_ERROR * x.norm() / magnification(&x);
+            let tail = correction_tail(allowed, allowed, step);
             let (correction, inaccuracy) = solve(&sum.high, tail)?;
             x -= &correction;
             let share = ratio(correction.norm(), x.norm());

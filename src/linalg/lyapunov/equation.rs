@@ -6,7 +6,9 @@ use num_complex::Complex64;
 use super::LyapunovSolution;
 use super::bartels_stewart::BartelsStewart;
 use super::extended::Series;
-use super::refine::{Settling, data_error, exact_residual, is_well_posed, refine, unseen_error};
+use super::refine::{
+    Settling, data_error, exact_residual, is_well_posed, refine, split_error, split_residual, unseen_error,
+};
 use super::smith::{LEVELS, Smith, Tail, correction_tail};
 use crate::error::{Error, Result, Rounded};
 use crate::linalg::backend::{Job, Matrix, MatrixIn, Pooled, Storage, in_best_storage};
@@ -66,7 +68,7 @@ impl Request<'_> {
     }
 
     /// The first sum only proposes, and may change the equation's units. What is returned rests on its residual in
-    /// double-double, and on a correction whose tail is bounded by the norm of the first power left out.
+    /// extra precision, and on a correction whose tail is bounded by the norm of the first power left out.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn by_smith<S: Storage>(&self, equation: &mut Equation<S>) -> Option<(MatrixIn<S>, Report)> {
         let mut smith = Smith::new();
@@ -79,11 +81,24 @@ impl Request<'_> {
         for step in 1..=4 {
             // These hardly change where the step is small, and it must be.
             let (magnification, size) = (scaling.magnification(&p), p.norm());
-            let tail = correction_tail(TAIL_ERROR * size / magnification, step);
-            let (correction, inaccuracy) = smith.solve(a, exact_residual(a, &p, None, q), tail)?;
+            let allowed = TAIL_ERROR * size / magnification;
+            let tail = correction_tail(allowed, allowed, step);
+            let split = if const { S::FIXED } || step > 1 {
+                None
+            } else {
+                split_error(a, size)
+                    .map(|error| magnification * error)
+                    .filter(|error| smith.amplifies_at_most(a, TAIL_ERROR / error))
+            };
+            let residual =
+                if split.is_some() { split_residual(a, &p, q) } else { exact_residual(a, &p, None, q) };
+            let (correction, inaccuracy) = smith.solve(a, residual, tail)?;
             p += &correction;
             let share = magnification * ratio(correction.norm(), size);
-            let error = inaccuracy * share + magnification * f64::EPSILON * smith.rounding();
+            let mut error = inaccuracy * share + magnification * f64::EPSILON * smith.rounding();
+            if let Some(of_residual) = split {
+                error += of_residual * smith.amplification();
+            }
             if error <= VALUE_ERROR && share <= SMALL_STEP {
                 return Some((p, Report::new(Method::Smith, step, error)));
             }

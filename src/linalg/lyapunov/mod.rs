@@ -6,6 +6,7 @@ pub(crate) mod extended;
 pub(crate) mod factor;
 mod partial_sum;
 pub(super) mod refine;
+mod roughness;
 pub(super) mod smith;
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! One level of Smith iteration, in the fewest flops that the sum allows.
 
-use crate::linalg::backend::{Cholesky, MatrixIn, Storage};
+use crate::linalg::backend::{Cholesky, MatrixIn, Single, Storage};
 
 /// A sum X of terms of a Lyapunov series.
 pub(super) struct PartialSum<S: Storage> {
@@ -67,6 +67,33 @@ impl<S: Storage> PartialSum<S> {
         *sum += &term;
         sum.add_symmetric_product(a.t(), &term.times(a));
         Added::Two
+    }
+
+    /// Adds one term in single precision, or two with `again`, if the error of that is at most `allowed`. Gives the
+    /// error. `size` is the squared norm of A.
+    pub(super) fn add_rough_terms(
+        &mut self,
+        a: &MatrixIn<S>,
+        size: f64,
+        again: bool,
+        allowed: f64,
+    ) -> Option<f64> {
+        let (rounding, norm) = Single::<S>::rounding(a.rows(), size.sqrt(), || self.norm())?;
+        // The second term has an error of its own, and carries that of the first.
+        let error = if again { rounding * (2.0 + 2.0 * size) } else { rounding };
+        (error <= allowed).then_some(())?;
+        // X + AᵀXA + (A²)ᵀXA² is X + Aᵀ(X + AᵀXA)A.
+        let (a, mut carried) = (Single::new(a, size.sqrt()), Single::new(&self.sum, norm));
+        if again {
+            let mut inner = self.sum.clone();
+            carried.add_upper_congruence(&a, &mut inner);
+            inner.mirror_upper();
+            carried = Single::new(&inner, norm);
+        }
+        carried.add_upper_congruence(&a, &mut self.sum);
+        self.sum.mirror_upper();
+        self.definite = false;
+        Some(error)
     }
 
     /// As `add_terms`, where the first term is imageᵀ · image.

@@ -1,7 +1,7 @@
 //! Iterative refinement with residuals in twice the working precision.
 
 use super::bartels_stewart::BartelsStewart;
-use crate::linalg::backend::{DoubleDouble, Matrix, MatrixIn, Storage};
+use crate::linalg::backend::{DoubleDouble, Matrix, MatrixIn, Split, Storage};
 use crate::linalg::modes::MARGIN;
 use crate::linalg::scaling::ratio;
 
@@ -19,6 +19,23 @@ pub(super) fn exact_residual<S: Storage>(
         rest.low -= low;
     }
     let mut residual = p_times_a.upper_left_times(a.t()).rounded_sum(1.0, &rest);
+    residual.fill_lower();
+    residual
+}
+
+/// The error of [`split_residual`] over the norm of P, unless the exact residual is the better choice.
+pub(super) fn split_error<S: Storage>(a: &MatrixIn<S>, value_size: f64) -> Option<f64> {
+    let size = a.norm();
+    Split::<S>::rounding(a.rows(), &[size, value_size])
+        .map(|of_each_product| 2.0 * of_each_product * size * size)
+}
+
+/// AᵀPA − P + Q from split products, for an exactly symmetric P.
+pub(super) fn split_residual<S: Storage>(a: &MatrixIn<S>, p: &MatrixIn<S>, q: &MatrixIn<S>) -> MatrixIn<S> {
+    let parts = Split::new(a);
+    let p_times_a = Split::new(p).transpose_times(p, &parts, false).split();
+    let mut residual =
+        parts.transpose_times(a, &p_times_a, true).rounded_sum(1.0, &DoubleDouble::difference(q, p));
     residual.fill_lower();
     residual
 }

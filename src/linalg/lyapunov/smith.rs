@@ -4,6 +4,7 @@
 use arrayvec::ArrayVec;
 
 use super::partial_sum::{Added, PartialSum};
+use super::roughness::Roughness;
 use crate::linalg::backend::{MatrixIn, Pooled, Storage};
 use crate::linalg::scaling::Scaling;
 
@@ -23,8 +24,9 @@ const RETRY: f64 = 1e-3;
 /// When to cut the series off, by the squared norm of the first power left out.
 #[derive(Clone, Copy)]
 pub(crate) enum Tail {
-    /// By a bound on that norm, so that the terms left out have about this norm.
-    Within(f64),
+    /// By a bound on that norm, so that the terms left out have about the norm `allowed`. Levels are summed in single
+    /// precision as far as that adds an error of at most `rough`.
+    Within { allowed: f64, rough: f64 },
     /// By its trend, for a sum that is checked afterwards.
     Predicted(f64),
 }
@@ -35,7 +37,7 @@ impl Tail {
     pub(crate) fn share(self, norm: impl FnOnce() -> f64) -> f64 {
         match self {
             Self::Predicted(share) => share,
-            Self::Within(allowed) => {
+            Self::Within { allowed, .. } => {
                 let [most, least] = CORRECTION_TAILS;
                 let norm = norm();
                 if norm * most <= allowed { most } else { (allowed / norm).clamp(least, most) }
@@ -98,6 +100,18 @@ impl<S: Storage> Smith<S> {
         None
     }
 
+    /// Whether the amplification is at most `most`, by powers that any sum needs.
+    pub(in crate::linalg) fn amplifies_at_most(&mut self, a: &MatrixIn<S>, most: f64) -> bool {
+        for level in 0..LEVELS {
+            match self.reach(a, level).filter(|_| self.amplification <= most) {
+                Some(..0.5) => return true,
+                Some(_) => {}
+                None => break,
+            }
+        }
+        false
+    }
+
     /// Takes the powers so far to other units.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::linalg) fn rescale(&mut self, change: &Scaling<S>) {
@@ -134,7 +148,7 @@ impl<S: Storage> Smith<S> {
         first: MatrixIn<S>,
         tail: Tail,
     ) -> Option<(MatrixIn<S>, f64)> {
-        let mut sum = PartialSum::new(first);
+        let (mut sum, mut roughness) = (PartialSum::new(first), Roughness::default());
         for level in 0..LEVELS {
             let size = self.reach(a, level)?;
             let power = &self.powers[level].0;
@@ -154,7 +168,25 @@ impl<S: Storage> Smith<S> {
             let again = size < 0.5 && once > tolerance && twice <= tolerance;
             // What is dropped from one term comes back in every later one, shrunk by `size` each time.
             let share = (size <= THIN_BELOW && once > tolerance).then(|| tolerance * (1.0 - size) / size);
-            let left_out = match sum.add_terms(power, again, share) {
+            let mut added = None;
+            if const { !S::FIXED }
+                && let Tail::Within { rough, .. } = tail
+                && rough > 0.0
+                && let Some(error) = sum.add_rough_terms(
+                    power,
+                    size,
+                    again,
+                    roughness.allowance(rough, level, self.amplification),
+                )
+            {
+                roughness.add(error, level);
+                added = Some(if again { Added::Two } else { Added::One });
+            }
+            let added = match added {
+                Some(added) => added,
+                None => sum.add_terms(power, again, share),
+            };
+            let left_out = match added {
                 Added::One => once,
                 Added::Two => twice,
                 Added::All => tolerance,
@@ -163,15 +195,22 @@ impl<S: Storage> Smith<S> {
             if left_out <= tolerance && (is_proved || size < 0.5) {
                 let rounding = self.rounding();
                 (rounding <= TRUSTED || !is_proved).then_some(())?;
-                return Some((sum.into_matrix(), of_partial_sum(left_out) + rounding));
+                let (sum, mut error) = (sum.into_matrix(), of_partial_sum(left_out));
+                let rough = if const { S::FIXED } { 0.0 } else { roughness.total(self.amplification) };
+                if rough > 0.0 {
+                    error += (1.0 + error) * rough / sum.norm();
+                }
+                return Some((sum, error + rounding));
             }
         }
         None
     }
 }
 
-/// The tail of the correction at `step`, from 1 on, that may leave `allowed` out.
+/// The tail of the correction at `step`, from 1 on, that may leave `allowed` out. Only the first may be `rough`, so that
+/// a short cut can cost a step and never a solution.
 #[inline]
-pub(crate) fn correction_tail(allowed: f64, step: usize) -> Tail {
-    Tail::Within(if step == 1 { allowed } else { allowed * RETRY })
+pub(crate) fn correction_tail(allowed: f64, rough: f64, step: usize) -> Tail {
+    let (allowed, rough) = if step == 1 { (allowed, rough) } else { (allowed * RETRY, 0.0) };
+    Tail::Within { allowed, rough }
 }

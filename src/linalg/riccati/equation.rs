@@ -3,7 +3,7 @@
 use ndarray::ArrayRef2;
 
 use crate::error::{Error, Result};
-use crate::linalg::backend::{DoubleDouble, MatrixIn, Pooled, Storage};
+use crate::linalg::backend::{DoubleDouble, MatrixIn, Pooled, Split, Storage};
 use crate::linalg::scaling::{Scaling, ratio};
 use crate::linalg::{Report, check};
 
@@ -136,12 +136,31 @@ impl<S: Storage> Equation<S> {
         ratio(most * gain.norm(), restored.norm()).max(1.0)
     }
 
-    /// Works in twice the working precision.
+    /// A − BK in twice the working precision.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::linalg) fn linearize(&self, p: &MatrixIn<S>, gain: &MatrixIn<S>) -> Linearization<S> {
+    pub(in crate::linalg) fn closed_loop(&self, gain: &MatrixIn<S>) -> DoubleDouble<S> {
         let mut closed_loop = DoubleDouble::product(&self.b, gain);
         closed_loop.subtract_from(&self.a);
-        let carried = closed_loop.left_times(p);
+        closed_loop
+    }
+
+    /// Works in twice the working precision, or with `split`, takes the large products from [`Split`] factors.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(in crate::linalg) fn linearize(
+        &self,
+        p: &MatrixIn<S>,
+        gain: &MatrixIn<S>,
+        closed_loop: DoubleDouble<S>,
+        split: bool,
+    ) -> Linearization<S> {
+        let (of_states, of_inputs) = if const { !S::FIXED } && split {
+            let carried = Split::new(p).transpose_times(p, &closed_loop.split(), false).split();
+            let times = |left, upper| Split::new(left).transpose_times(left, &carried, upper);
+            (times(&self.a, true), times(&self.b, false))
+        } else {
+            let carried = closed_loop.left_times(p);
+            (carried.upper_left_times(self.a.t()), carried.left_times(self.b.t()))
+        };
         let (mut defect, mut rest) =
             (DoubleDouble::product(&self.r, gain), DoubleDouble::difference(&self.q, p));
         if let Some(cross) = &self.cross {
@@ -149,8 +168,8 @@ impl<S: Storage> Equation<S> {
             rest.add(-1.0, &DoubleDouble::product(cross.t(), gain));
         }
         Linearization {
-            partial_residual: carried.upper_left_times(self.a.t()).rounded_sum(1.0, &rest),
-            gain_defect: defect.rounded_sum(-1.0, &carried.left_times(self.b.t())),
+            partial_residual: of_states.rounded_sum(1.0, &rest),
+            gain_defect: defect.rounded_sum(-1.0, &of_inputs),
             closed_loop: closed_loop.high,
         }
     }

@@ -6,11 +6,11 @@
 //! D = G⁻¹BᵀΔF. While G changes little, P + Δ then has the residual −DᵀGD, and so an error of γ‖D‖‖GD‖, to which
 //! the errors of Δ itself add. That error moves the gain by at most ‖G⁻¹Bᵀ‖‖F‖ times as much.
 
-use super::acceptance::{Evidence, TAIL_ERROR};
+use super::acceptance::{Evidence, GAIN_ERROR, TAIL_ERROR};
 use super::convergence::{Tolerance, next_change};
 use super::equation::{Equation, Solved};
 use crate::linalg::Method;
-use crate::linalg::backend::{Lu, MatrixIn, Storage};
+use crate::linalg::backend::{Lu, MatrixIn, Split, Storage};
 use crate::linalg::lyapunov::smith::{Smith, Tail, correction_tail};
 use crate::linalg::scaling::ratio;
 
@@ -27,6 +27,35 @@ const UNCHANGED: f64 = 1e-3;
 const ROUGHEST: f64 = 1e-2;
 /// Below this size, three steps from a guess take about as long as doubling from zero. Above it, only one is quicker.
 const THREE_STEPS_BELOW: usize = 32;
+/// The error of the gain that split products or single precision may cause, which leaves most of it to the step.
+const SPARE_GAIN_ERROR: f64 = GAIN_ERROR / 10.0;
+
+/// What split products add to the errors of the residual and of the gain.
+struct SplitErrors {
+    residual: f64,
+    gain: f64,
+}
+
+impl SplitErrors {
+    /// From the norms of P and of G⁻¹. There are none if exact products are the better choice.
+    fn new<S: Storage>(
+        equation: &Equation<S>,
+        value_size: f64,
+        gain: &MatrixIn<S>,
+        closed_loop: &MatrixIn<S>,
+        inverse_size: f64,
+    ) -> Option<Self> {
+        let [a_size, b_size, gain_size, loop_size] =
+            [&equation.a, &equation.b, gain, closed_loop].map(MatrixIn::norm);
+        let rounding = Split::<S>::rounding(closed_loop.rows(), &[a_size, b_size, loop_size, value_size])?;
+        // The error of PF reaches the residual through F. Its products with A and B add their own.
+        let error = rounding * value_size * loop_size;
+        Some(Self {
+            residual: error * (loop_size + a_size + b_size * gain_size),
+            gain: 2.0 * error * b_size * inverse_size,
+        })
+    }
+}
 
 /// Steps from a guess in working precision, until one more would be within `tolerance`. It verifies nothing, and gives
 /// up as soon as it is clear that a cold start would be quicker.
@@ -80,14 +109,26 @@ pub(super) fn refine<S: Storage>(equation: &Equation<S>, mut p: MatrixIn<S>) -> 
                 + f64::EPSILON * response_size * size * b_size;
         (rounding_of_g <= SETTLED).then_some(())?;
 
-        let linear = equation.linearize(&p, &rough);
+        let (exact_loop, mut smith) = (equation.closed_loop(&rough), Smith::new());
+        let allowed = TAIL_ERROR * size / equation.states.magnification(&p);
+        let (mut spare, mut split) = (0.0, None);
+        if const { !S::FIXED } && step == 1 {
+            // What each short cut may add to the error of the gain, and so to that of P.
+            let of_gain = SPARE_GAIN_ERROR * rough.norm() / equation.gain_magnification(&rough);
+            spare = allowed.min(of_gain / (response_size * exact_loop.high.norm()));
+            split = SplitErrors::new(equation, size, &rough, &exact_loop.high, factored.inverse_size())
+                .filter(|errors| {
+                    errors.gain <= of_gain
+                        && smith.amplifies_at_most(&exact_loop.high, spare / errors.residual)
+                });
+        }
+        let linear = equation.linearize(&p, &rough, exact_loop, split.is_some());
         let (closed_loop, polish) = (&linear.closed_loop, factored.solve(&linear.gain_defect));
         let mut gain = rough.clone();
         gain -= &polish;
         let residual = linear.residual(&gain);
-        let tail = correction_tail(TAIL_ERROR * size / equation.states.magnification(&p), step);
-        let mut smith = Smith::new();
-        let (correction, inaccuracy) = smith.solve(closed_loop, residual, tail)?;
+        let (correction, inaccuracy) =
+            smith.solve(closed_loop, residual, correction_tail(allowed, spare, step))?;
         p += &correction;
         gain += &response.times(&correction).times(closed_loop);
 
@@ -98,9 +139,13 @@ pub(super) fn refine<S: Storage>(equation: &Equation<S>, mut p: MatrixIn<S>) -> 
         let change_of_g = response_size * step_size * b_size + rounding_of_g;
         // The double-double residual has the rounding of terms that may cancel.
         let terms = (a_size + b_size * gain_size).powi(2) * size + equation.q.norm();
-        let error = gamma * (moved_size * curvature.times(&moved).norm() + f64::EPSILON.powi(2) * terms)
+        let mut error = gamma * (moved_size * curvature.times(&moved).norm() + f64::EPSILON.powi(2) * terms)
             + inaccuracy * step_size;
-        let gain_error = response_size * error * loop_size + 2.0 * change_of_g * (moved_size + polish.norm());
+        let mut gain_error = 2.0 * change_of_g * (moved_size + polish.norm());
+        if let Some(split) = split {
+            (error, gain_error) = (error + gamma * split.residual, gain_error + split.gain);
+        }
+        gain_error += response_size * error * loop_size;
         let drift = b_size * (moved_size + gain_error);
         let evidence = Evidence {
             value_error: equation.states.magnification(&p) * ratio(error, p.norm()),

@@ -3,6 +3,7 @@
 pub(super) mod bands;
 pub(super) mod exact_product;
 mod inverse;
+pub(super) mod split;
 
 use self::exact_product::{exact_product, two_sum};
 use crate::linalg::backend::matrix::{MatrixIn, Pooled, Storage};

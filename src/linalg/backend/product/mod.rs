@@ -3,6 +3,7 @@
 
 pub(super) mod fixed;
 pub(super) mod operands;
+pub(super) mod single;
 pub(super) mod strips;
 pub(super) mod tile;
 
@@ -133,6 +134,15 @@ impl<S: Storage> MatrixIn<S> {
     }
 }
 
+#[inline]
+pub(in crate::linalg) fn in_double(product: &mut Product<'_>) {
+    if product.left.depth < PACK_FROM {
+        dispatch_wide(Direct(product))
+    } else {
+        dispatch_wide(Packed(product))
+    }
+}
+
 impl Product<'_> {
     #[inline(always)]
     pub(in crate::linalg) fn compute(mut self) {
@@ -150,7 +160,7 @@ impl Product<'_> {
             self.in_passes();
         } else if cfg!(feature = "rayon") || rows.min(depth).min(self.width * LANES) < BLAS_FROM {
             let parts = threads::parts(rows.saturating_mul(depth).saturating_mul(self.width * LANES));
-            self.in_bands(parts);
+            self.in_bands(parts, in_double);
         } else if self.upper {
             self.split_triangle();
         } else {
@@ -159,14 +169,10 @@ impl Product<'_> {
     }
 
     /// Cuts a product into bands of rows with about the same work, one for each thread.
-    pub(in crate::linalg) fn in_bands(mut self, parts: usize) {
+    pub(in crate::linalg) fn in_bands(mut self, parts: usize, compute: fn(&mut Product<'_>)) {
         let tiles = self.left.rows.div_ceil(LANES);
         if parts < 2 || tiles < 2 {
-            return if self.left.depth < PACK_FROM {
-                dispatch_wide(Direct(&mut self))
-            } else {
-                dispatch_wide(Packed(&mut self))
-            };
+            return compute(&mut self);
         }
         let Self { left, right, target, width, stride, update, upper } = self;
         let work = |tile: usize| {
@@ -192,7 +198,7 @@ impl Product<'_> {
             update,
             upper,
         };
-        threads::join(|| first.in_bands(parts / 2), || second.in_bands(parts - parts / 2));
+        threads::join(|| first.in_bands(parts / 2, compute), || second.in_bands(parts - parts / 2, compute));
     }
 
     /// Takes a deep product a stretch at a time, since the rounding of a sum grows with its length.

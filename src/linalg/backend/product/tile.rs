@@ -5,7 +5,7 @@ use std::ops::Range;
 use bytemuck::Zeroable;
 
 use super::operands::Update;
-use crate::linalg::backend::simd::lanes::{LANES, Lanes, Quad};
+use crate::linalg::backend::simd::lanes::{LANES, Quad};
 use crate::linalg::backend::simd::registers::Registers;
 
 /// The vectors in a row of the widest packed tile of any instruction set.
@@ -29,6 +29,10 @@ pub(in crate::linalg) struct Tile {
 /// A row of a tile in registers: whole ones, and the last vector if it fills only half of one.
 type Row<R> = ([<R as Registers>::Register; 4], Quad);
 
+/// A register at any address. Unlike `read_unaligned`, it does not go through memory in a debug build.
+#[repr(C, packed)]
+struct Unaligned<T>(T);
+
 impl Tile {
     /// # Safety
     /// `WIDTH` vectors must be readable at `address`.
@@ -37,7 +41,7 @@ impl Tile {
         let mut row: Row<R> = Zeroable::zeroed();
         for (j, register) in row.0[..WIDTH / R::QUADS].iter_mut().enumerate() {
             // SAFETY: the register lies within the vectors, and any bytes are valid for it.
-            *register = unsafe { address.add(j * R::QUADS).cast::<R::Register>().read_unaligned() };
+            *register = unsafe { address.add(j * R::QUADS).cast::<Unaligned<R::Register>>().read().0 };
         }
         if !WIDTH.is_multiple_of(R::QUADS) {
             // SAFETY: this is the last of the vectors.
@@ -52,7 +56,7 @@ impl Tile {
     unsafe fn store<R: Registers, const WIDTH: usize>(address: *mut Quad, row: &Row<R>) {
         for (j, &register) in row.0[..WIDTH / R::QUADS].iter().enumerate() {
             // SAFETY: the register lies within the vectors.
-            unsafe { address.add(j * R::QUADS).cast::<R::Register>().write_unaligned(register) };
+            unsafe { address.add(j * R::QUADS).cast::<Unaligned<_>>().write(Unaligned(register)) };
         }
         if !WIDTH.is_multiple_of(R::QUADS) {
             // SAFETY: this is the last of the vectors.
@@ -71,8 +75,7 @@ impl Tile {
             sum.0[j] = registers.add_product(sum.0[j], registers.splat(factor), x.0[j]);
         }
         if !WIDTH.is_multiple_of(R::QUADS) {
-            // Registers this wide are not short, so the order of loads is left free.
-            sum.1 = registers.lanes().fused(Quad::splat(factor), x.1, sum.1);
+            sum.1 = registers.add_narrow_product(sum.1, Quad::splat(factor), x.1);
         }
     }
 
@@ -109,7 +112,7 @@ impl Tile {
             // SAFETY: the step is below the depth.
             unsafe { self.step::<R, WIDTH>(registers, k, &mut sums) };
         }
-        let sign = if self.update == Update::Subtract { -1.0 } else { 1.0 };
+        let sign = R::SIGNS[usize::from(self.update == Update::Subtract)];
         for (i, &(mut sum)) in sums.iter().enumerate() {
             // SAFETY: i < 4, and the row is `WIDTH` vectors long.
             unsafe {

@@ -5,8 +5,9 @@ use std::arch::{
     x86_64::{__m256d, _MM_HINT_T0, _MM_HINT_T1},
 };
 
-use pulp::{Simd, cast, x86::V3};
+use pulp::{Simd, x86::V3};
 
+use super::cast;
 use super::lanes::{Kernel, Lanes, Quad};
 
 #[target_feature(enable = "avx2,fma,bmi1,bmi2,lzcnt,popcnt")]
@@ -53,6 +54,15 @@ impl Lanes for V3 {
     #[inline(always)]
     fn fused(self, a: Quad, b: Quad, c: Quad) -> Quad {
         cast(self.mul_add_f64x4(cast(a), cast(b), cast(c)))
+    }
+    #[inline(always)]
+    fn single_mul_add(self, a: Quad, b: Quad, c: Quad) -> Quad {
+        cast(self.mul_add_f32x8(cast(a), cast(b), cast(c)))
+    }
+    #[inline(always)]
+    fn singles(self, a: Quad, b: Quad) -> Quad {
+        let (a, b) = (self.avx._mm256_cvtpd_ps(cast(a)), self.avx._mm256_cvtpd_ps(cast(b)));
+        cast(self.avx._mm256_set_m128(self.sse._mm_unpackhi_ps(a, b), self.sse._mm_unpacklo_ps(a, b)))
     }
     #[inline(always)]
     fn add(self, a: Quad, b: Quad) -> Quad {

@@ -4,8 +4,9 @@
 
 use std::arch::x86_64::__m128d;
 
-use pulp::{cast, x86::V3};
+use pulp::x86::V3;
 
+use super::cast;
 use super::lanes::{Kernel, LANES, Lanes, Quad};
 
 #[derive(Clone, Copy)]

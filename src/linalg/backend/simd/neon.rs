@@ -1,9 +1,10 @@
 //! Four lanes in two registers, with NEON. Its 32 registers hold the same tile as the 16 of AVX2.
 
-use std::arch::aarch64::float64x2_t;
+use std::arch::aarch64::{float32x4_t, float64x2_t};
 
-use pulp::{aarch64::Neon, cast};
+use pulp::aarch64::Neon;
 
+use super::cast;
 use super::lanes::{Kernel, Lanes, Quad};
 
 #[inline(always)]
@@ -36,6 +37,11 @@ impl Lanes for Neon {
     #[inline(always)]
     fn fused(self, a: Quad, b: Quad, c: Quad) -> Quad {
         both!(self.vfmaq_f64(c, a, b))
+    }
+    #[inline(always)]
+    fn single_mul_add(self, a: Quad, b: Quad, c: Quad) -> Quad {
+        let [a, b, c]: [[float32x4_t; 2]; 3] = [cast(a), cast(b), cast(c)];
+        cast([self.neon.vfmaq_f32(c[0], a[0], b[0]), self.neon.vfmaq_f32(c[1], a[1], b[1])])
     }
     #[inline(always)]
     fn add(self, a: Quad, b: Quad) -> Quad {

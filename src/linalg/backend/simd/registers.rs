@@ -13,11 +13,15 @@ pub(crate) trait Registers: Copy {
     const QUADS: usize = size_of::<Self::Register>() / size_of::<Quad>();
     /// The vectors in a row of the widest tile of a product.
     const STRIP: usize = 3 * Self::QUADS;
+    /// The lanes that [`add_product`](Self::add_product) takes for 1 and −1.
+    const SIGNS: [f64; 2] = [1.0, -1.0];
 
     fn lanes(self) -> Self::Lanes;
     fn splat(self, x: f64) -> Self::Register;
     /// sum + x · y, computed before any later load where registers are short.
     fn add_product(self, sum: Self::Register, x: Self::Register, y: Self::Register) -> Self::Register;
+    /// The same with two `f32` in each lane.
+    fn add_single_product(self, sum: Self::Register, x: Self::Register, y: Self::Register) -> Self::Register;
     /// a·b + c with a single rounding.
     fn fused_wide(self, a: Self::Register, b: Self::Register, c: Self::Register) -> Self::Register;
     fn add_wide(self, a: Self::Register, b: Self::Register) -> Self::Register;
@@ -26,6 +30,11 @@ pub(crate) trait Registers: Copy {
     /// The sum of a register's vectors.
     fn fold(self, x: Self::Register) -> Quad;
 
+    /// sum + x · y for half a register. Registers that wide are not short, so the order of loads is left free.
+    #[inline(always)]
+    fn add_narrow_product(self, sum: Quad, x: Quad, y: Quad) -> Quad {
+        self.lanes().fused(x, y, sum)
+    }
     /// A register from the first of these vectors.
     #[inline(always)]
     fn read(self, quads: &[Quad]) -> Self::Register {
@@ -53,6 +62,10 @@ impl<L: Lanes> Registers for L {
     #[inline(always)]
     fn add_product(self, sum: Quad, x: Quad, y: Quad) -> Quad {
         self.pin(self.mul_add(x, y, sum))
+    }
+    #[inline(always)]
+    fn add_single_product(self, sum: Quad, x: Quad, y: Quad) -> Quad {
+        self.pin(self.single_mul_add(x, y, sum))
     }
     #[inline(always)]
     fn fused_wide(self, a: Quad, b: Quad, c: Quad) -> Quad {
@@ -122,6 +135,7 @@ mod avx512 {
     };
 
     use super::{Lanes, Quad, Registers, WideKernel};
+    use crate::linalg::backend::simd::cast;
 
     #[derive(Clone, Copy)]
     pub(in crate::linalg) struct Avx512(pub(in crate::linalg) V4);
@@ -154,6 +168,10 @@ mod avx512 {
             self.0.mul_add_f64x8(x, y, sum)
         }
         #[inline(always)]
+        fn add_single_product(self, sum: f64x8, x: f64x8, y: f64x8) -> f64x8 {
+            cast(self.0.mul_add_f32x16(cast(x), cast(y), cast(sum)))
+        }
+        #[inline(always)]
         fn fused_wide(self, a: f64x8, b: f64x8, c: f64x8) -> f64x8 {
             self.0.mul_add_f64x8(a, b, c)
         }
@@ -171,7 +189,7 @@ mod avx512 {
         }
         #[inline(always)]
         fn fold(self, x: f64x8) -> Quad {
-            let [low, high]: [Quad; 2] = bytemuck::cast(x);
+            let [low, high]: [Quad; 2] = cast(x);
             Lanes::add(*self.0, low, high)
         }
     }
