@@ -82,7 +82,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             x_label: "steps",
             log: (false, true),
             y_reach: &[],
-            legend: Some(SeriesLabelPosition::UpperRight),
+            // The other panel has the same one, and room for it.
+            legend: None,
             curves: runs,
         },
         Panel {
