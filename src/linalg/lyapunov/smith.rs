@@ -90,26 +90,24 @@ impl<S: Storage> Smith<S> {
         Some(self.powers[level].1).filter(|&size| size < TRUSTED / f64::EPSILON)
     }
 
-    /// Computes the powers that any sum needs, so that the amplification and the rounding are known before one.
-    pub(in crate::linalg) fn prepare(&mut self, a: &MatrixIn<S>) -> Option<()> {
+    /// Computes powers up to one of squared norm `below`, unless the amplification passes `most` on the way.
+    fn reach_below(&mut self, a: &MatrixIn<S>, below: f64, most: f64) -> Option<()> {
         for level in 0..LEVELS {
-            if self.reach(a, level)? < 1.0 {
+            if self.reach(a, level).filter(|_| self.amplification <= most)? < below {
                 return Some(());
             }
         }
         None
     }
 
+    /// Computes the powers that any sum needs, so that the amplification and the rounding are known before one.
+    pub(in crate::linalg) fn prepare(&mut self, a: &MatrixIn<S>) -> Option<()> {
+        self.reach_below(a, 1.0, f64::INFINITY)
+    }
+
     /// Whether the amplification is at most `most`, by powers that any sum needs.
     pub(in crate::linalg) fn amplifies_at_most(&mut self, a: &MatrixIn<S>, most: f64) -> bool {
-        for level in 0..LEVELS {
-            match self.reach(a, level).filter(|_| self.amplification <= most) {
-                Some(..0.5) => return true,
-                Some(_) => {}
-                None => break,
-            }
-        }
-        false
+        self.reach_below(a, 0.5, most).is_some()
     }
 
     /// Takes the powers so far to other units.
@@ -168,8 +166,7 @@ impl<S: Storage> Smith<S> {
             let again = size < 0.5 && once > tolerance && twice <= tolerance;
             // What is dropped from one term comes back in every later one, shrunk by `size` each time.
             let share = (size <= THIN_BELOW && once > tolerance).then(|| tolerance * (1.0 - size) / size);
-            let mut added = None;
-            if const { !S::FIXED }
+            let added = if const { !S::FIXED }
                 && let Tail::Within { rough, .. } = tail
                 && rough > 0.0
                 && let Some(error) = sum.add_rough_terms(
@@ -177,14 +174,11 @@ impl<S: Storage> Smith<S> {
                     size,
                     again,
                     roughness.allowance(rough, level, self.amplification),
-                )
-            {
+                ) {
                 roughness.add(error, level);
-                added = Some(if again { Added::Two } else { Added::One });
-            }
-            let added = match added {
-                Some(added) => added,
-                None => sum.add_terms(power, again, share),
+                if again { Added::Two } else { Added::One }
+            } else {
+                sum.add_terms(power, again, share)
             };
             let left_out = match added {
                 Added::One => once,
@@ -207,8 +201,8 @@ impl<S: Storage> Smith<S> {
     }
 }
 
-/// The tail of the correction at `step`, from 1 on, that may leave `allowed` out. Only the first may be `rough`, so that
-/// a short cut can cost a step and never a solution.
+/// The tail of the correction at `step`, from 1 on, that may leave `allowed` out. Only the first may be `rough`, since a
+/// retry needs the room for its own error.
 #[inline]
 pub(crate) fn correction_tail(allowed: f64, rough: f64, step: usize) -> Tail {
     let (allowed, rough) = if step == 1 { (allowed, rough) } else { (allowed * RETRY, 0.0) };

@@ -37,17 +37,12 @@ struct SplitErrors {
 }
 
 impl SplitErrors {
-    /// From the norms of P and of G⁻¹. There are none if exact products are the better choice.
+    /// From the norms of A, B, K, F, P and G⁻¹. There are none if exact products are the better choice.
     fn new<S: Storage>(
-        equation: &Equation<S>,
-        value_size: f64,
-        gain: &MatrixIn<S>,
-        closed_loop: &MatrixIn<S>,
-        inverse_size: f64,
+        states: usize,
+        [a_size, b_size, gain_size, loop_size, value_size, inverse_size]: [f64; 6],
     ) -> Option<Self> {
-        let [a_size, b_size, gain_size, loop_size] =
-            [&equation.a, &equation.b, gain, closed_loop].map(MatrixIn::norm);
-        let rounding = Split::<S>::rounding(closed_loop.rows(), &[a_size, b_size, loop_size, value_size])?;
+        let rounding = Split::<S>::rounding(states, &[a_size, b_size, loop_size, value_size])?;
         // The error of PF reaches the residual through F. Its products with A and B add their own.
         let error = rounding * value_size * loop_size;
         Some(Self {
@@ -113,14 +108,14 @@ pub(super) fn refine<S: Storage>(equation: &Equation<S>, mut p: MatrixIn<S>) -> 
         let allowed = TAIL_ERROR * size / equation.states.magnification(&p);
         let (mut spare, mut split) = (0.0, None);
         if const { !S::FIXED } && step == 1 {
+            let (gain_size, loop_size) = (rough.norm(), exact_loop.high.norm());
             // What each short cut may add to the error of the gain, and so to that of P.
-            let of_gain = SPARE_GAIN_ERROR * rough.norm() / equation.gain_magnification(&rough);
-            spare = allowed.min(of_gain / (response_size * exact_loop.high.norm()));
-            split = SplitErrors::new(equation, size, &rough, &exact_loop.high, factored.inverse_size())
-                .filter(|errors| {
-                    errors.gain <= of_gain
-                        && smith.amplifies_at_most(&exact_loop.high, spare / errors.residual)
-                });
+            let of_gain = SPARE_GAIN_ERROR * gain_size / equation.gain_magnification(&rough);
+            spare = allowed.min(of_gain / (response_size * loop_size));
+            let norms = [a_size, b_size, gain_size, loop_size, size, factored.inverse_size()];
+            split = SplitErrors::new::<S>(p.rows(), norms).filter(|errors| {
+                errors.gain <= of_gain && smith.amplifies_at_most(&exact_loop.high, spare / errors.residual)
+            });
         }
         let linear = equation.linearize(&p, &rough, exact_loop, split.is_some());
         let (closed_loop, polish) = (&linear.closed_loop, factored.solve(&linear.gain_defect));

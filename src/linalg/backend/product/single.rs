@@ -34,7 +34,7 @@ pub(crate) struct Single<S: Storage> {
 impl<S: Storage> Single<S> {
     /// The sizes at which it is quicker. Below them converting takes too long, and above them the provider may have
     /// more threads.
-    pub(crate) const PAYS: Range<usize> = 24..BLAS_FROM;
+    const PAYS: Range<usize> = 24..BLAS_FROM;
 
     /// An estimate of the error of AᵀXA, from the norms of A and X, and the latter. There is none if double precision is
     /// the better choice.

@@ -68,7 +68,8 @@ fn complex_factorisations_stay_within_their_buffers_and_keep_the_norm() {
     for rows in (1..=14).chain([35, 78, 131]) {
         for columns in [rows, rows + 1, rows + 2, 2 * rows + 3] {
             let matrix = Array2::from_shape_fn((rows, columns).f(), wave);
-            let mut norms = vec![guarded(|| lapack::svd(matrix.clone()).map_or(0.0, |svd| svd.1.pow2().sum()))];
+            let mut norms =
+                vec![guarded(|| lapack::svd(matrix.clone()).map_or(0.0, |svd| svd.1.pow2().sum()))];
             if rows == columns {
                 norms.push(guarded(|| lapack::schur(matrix.clone()).map_or(0.0, |schur| squares(&schur.0))));
             }

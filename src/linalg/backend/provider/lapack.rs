@@ -116,7 +116,8 @@ pub(crate) fn eig(
 pub(crate) fn schur(matrix: Array2<Complex64>) -> Option<(Array2<Complex64>, Array2<Complex64>)> {
     let (size, n) = order(&matrix);
     let mut matrix = Spared::new(matrix, size);
-    let [mut basis, mut values, mut work] = [size, 1, WORK].map(|columns| Spared::zeros((size, columns), size));
+    let [mut basis, mut values, mut work] =
+        [size, 1, WORK].map(|columns| Spared::zeros((size, columns), size));
     let (mut real_work, mut flags, mut selected, mut info) = (vec![0.0; size], vec![0; size], 0, 0);
     let (a, w, vs) = (matrix.pointer(), values.pointer(), basis.pointer());
     let (length, work, real_work, flags) =
@@ -151,7 +152,8 @@ pub(crate) fn svd(matrix: Array2<Complex64>) -> Option<Svd> {
     let mut matrix = Spared::new(matrix, columns);
     let [mut left, mut right, mut work] =
         [(rows, rows), (rows, columns), (rows + columns, WORK)].map(|shape| Spared::zeros(shape, columns));
-    let (mut values, mut real_work, mut info, thin) = (Array1::zeros(rows), vec![0.0; 5 * rows], 0, c"S".as_ptr());
+    let (mut values, mut real_work, mut info, thin) =
+        (Array1::zeros(rows), vec![0.0; 5 * rows], 0, c"S".as_ptr());
     let (a, s, u, vt) = (matrix.pointer(), values.as_mut_ptr(), left.pointer(), right.pointer());
     let (length, work) = (int(WORK * (rows + columns)), work.pointer());
     // SAFETY: the matrix and Vᴴ are m × n, U is m × m, and there are m values, for m ≤ n.
