@@ -103,6 +103,22 @@ fn the_finite_horizon_matches_one_least_squares_problem() -> Result<()> {
 }
 
 #[test]
+fn a_cost_that_underflows_grows_back() -> Result<()> {
+    let (one, zero) = (eye(1), eye(1) * 0.0);
+    let stage = |a: f64| Ok((LinearSystem::new(&(&one * a), &zero)?, Cost::new(&zero, &one)?));
+    // From 177 steps on the cost between the two halves is below every f64, and before that it has few digits.
+    for steps in [175, 300] {
+        let stages: Vec<_> =
+            (0..2 * steps).map(|k| stage(if k < steps { 8.1 } else { 0.125 })).collect::<Result<_>>()?;
+        let expected = (8.1_f64 / 8.0).powi(2 * steps);
+        assert_close(&time_varying_lqr(&stages, &(&one / 3.0))?.values()[0], &(&one * expected / 3.0), 1e-13);
+    }
+    let faint = LinearSystem::new(&(&one * 2.0), &(&one * 2_f64.powi(-600)))?;
+    assert_close(&finite_controllability_gramian(&faint, 600)?, &(&one / 3.0), 1e-15);
+    Ok(())
+}
+
+#[test]
 fn the_kalman_gain_is_the_limit_of_the_filter() -> Result<()> {
     let mut random = Random::new(5);
     let (c, h, v) = (random.matrix(4, 2), random.matrix(2, 4), random.weight(2));

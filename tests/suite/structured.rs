@@ -467,3 +467,22 @@ fn a_solver_works_in_the_destructor_of_a_thread_local() {
     let work = || LATE.with(|_| linalg::solve_lyapunov(&(eye(5) * 0.5), &eye(5)).is_ok());
     assert!(std::thread::spawn(work).join().unwrap());
 }
+
+/// It needs more digits than `f64` and double-double share, at a size where 256 bits would take too long.
+#[test]
+fn a_large_hard_equation_is_solved() -> Result<()> {
+    let (a, b) =
+        (array![[900.0, 1.0, 0.0], [0.0, -700.0, 1.0], [0.0, 0.0, 500.0]], array![[0.0], [0.0], [1.0]]);
+    let (p, _) = Riccati::new([&a, &b, &eye(3), &eye(1), &(&b * 0.0)]).solve().unwrap();
+    let turn = Array2::from_shape_fn((64, 64), |(i, j)| (-1_f64).powi((i & j).count_ones() as i32) / 8.0);
+    let found = solve_dare_with_report(
+        &linalg::kron(&a, &turn)?,
+        &linalg::kron(&b, &eye(64))?,
+        &eye(192),
+        &eye(64),
+        None,
+    )?;
+    assert_eq!(found.report().method(), linalg::Method::ExtendedPrecision);
+    assert_right(found.value(), &linalg::kron(&p.rounded(), &eye(64))?, 1e-14);
+    Ok(())
+}

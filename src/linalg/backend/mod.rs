@@ -9,6 +9,7 @@
 //! | `product` | Matrix products, in double and in single precision |
 //! | `factor` | LU, Cholesky, pivoted Cholesky, triangular solves |
 //! | `double_double` | Up to twice the working precision |
+//! | `expansion` | Up to four times the working precision |
 //! | `rows` | Kernels over the rows of a log |
 //!
 //! The solvers' inner loops run on [`MatrixIn`]. Everything else uses ndarray, with the factorisations of [`dense`].
@@ -17,6 +18,7 @@
 
 pub(crate) mod dense;
 mod double_double;
+mod expansion;
 mod factor;
 mod matrix;
 mod product;
@@ -30,6 +32,7 @@ pub(super) mod threads;
 mod tests;
 
 pub(super) use double_double::{DoubleDouble, split::Split};
+pub(super) use expansion::Expansion;
 pub(super) use factor::{cholesky::Cholesky, lu::Lu};
 pub(crate) use matrix::Matrix;
 pub(super) use matrix::{

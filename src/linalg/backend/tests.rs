@@ -202,17 +202,6 @@ fn exact_products_match_integer_arithmetic() {
 }
 
 #[test]
-fn a_double_double_inverse_has_twice_the_digits() {
-    for size in [1, 2, 5, 9, 30] {
-        let matrix = DoubleDouble::from(Matrix::from_array(&needs_pivoting(size)));
-        let mut product = matrix.times(&matrix.inverse().expect("regular"));
-        product.add_matrix(-1.0, &Matrix::identity(size));
-        assert!(product.high.norm() < 1e-29, "size {size}");
-        assert!(DoubleDouble::from(Matrix::zeros(size, size)).inverse().is_none());
-    }
-}
-
-#[test]
 fn lu_recovers_a_known_solution() {
     for size in [1, 2, 4, 5, 9, 31, 47, 48, 49, 65, 150] {
         let (a, x) = (needs_pivoting(size), integers(size, 7, 9));

@@ -165,7 +165,7 @@ fn refine(equation: &Equation, shift: f64, mut p: Matrix) -> Option<Solved> {
         let mut defect = DoubleDouble::product(&equation.r, &rough);
         defect.add(-1.0, &slope);
         let mut sum = DoubleDouble::product(equation.a.t(), &p);
-        sum.add(1.0, &Arithmetic::transposed(&sum));
+        sum.add(1.0, &sum.transposed());
         sum.add(-1.0, &slope.upper_left_times(rough.t()));
         sum.add_matrix(1.0, &equation.q);
         let (mut residual, mut closed_loop) = (sum.high, equation.a.clone());

@@ -119,11 +119,7 @@ impl Sylvester {
         };
         for step in 1..=MAX_STEPS {
             let mut sum = DoubleDouble::product(&self.a, &x);
-            let other = if self.is_lyapunov {
-                Arithmetic::transposed(&sum)
-            } else {
-                DoubleDouble::product(&x, &self.b)
-            };
+            let other = if self.is_lyapunov { sum.transposed() } else { DoubleDouble::product(&x, &self.b) };
             sum.add(1.0, &other);
             sum.add_matrix(-1.0, c);
             let allowed = TAIL_ERROR * x.norm() / magnification(&x);

@@ -4,7 +4,7 @@ use ndarray::{Array2, ArrayRef2, Axis, concatenate};
 
 use super::extended::{DOUBLINGS, has_vanished};
 use crate::error::{Error, Result};
-use crate::linalg::backend::DoubleDouble;
+use crate::linalg::backend::Expansion;
 use crate::linalg::backend::dense::{self, norm};
 use crate::linalg::continuous::{bilinear, pivot};
 use crate::linalg::modes::Time;
@@ -25,23 +25,21 @@ pub(crate) fn gramian_factor(
 ) -> Result<Array2<f64>> {
     let n = a.nrows();
     let sum = || {
-        let (mut power, mut first) = (DoubleDouble::exact(a), output.to_owned());
+        let (mut power, mut first) = (Expansion::<2>::exact(a), output.to_owned());
         if time == Time::Continuous {
             let shift = pivot(a)?;
             let (inverse, transform) = bilinear(&power, n, shift)?;
-            (power, first) = (
-                transform,
-                Arithmetic::times(&DoubleDouble::exact(output), &inverse).rounded() * (2.0 * shift).sqrt(),
-            );
+            (power, first) =
+                (transform, Expansion::exact(output).times(&inverse).rounded() * (2.0 * shift).sqrt());
         }
         let mut factor = dense::qr_triangle(&concatenate![Axis(0), first, Array2::zeros((n, n))]).ok()?;
         for _ in 0..DOUBLINGS {
             if has_vanished(&power)? {
                 return Some(factor);
             }
-            let later = Arithmetic::times(&DoubleDouble::exact(&factor), &power).rounded();
+            let later = Expansion::exact(&factor).times(&power).rounded();
             factor = dense::qr_triangle(&concatenate![Axis(0), factor, later]).ok()?;
-            power = Arithmetic::times(&power, &power);
+            power = power.times(&power);
         }
         None
     };

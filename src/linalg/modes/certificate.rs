@@ -7,6 +7,7 @@
 use ndarray::{Array1, Array2, Axis};
 use num_complex::Complex64;
 
+use super::singular;
 use crate::error::Result;
 use crate::linalg::backend::dense::{self, largest};
 
@@ -70,10 +71,11 @@ impl Pencil {
             };
             let moving =
                 scaled(&|(i, j)| f64::from(i == j && i < self.states && (z != Complex64::ZERO || steps > 0)));
-            let (distance, left, right) =
-                dense::smallest_singular(&scaled(&|at| self.matrix[at]), z, &moving)?;
             // In this scaling, whatever the weights, a certificate would leave no more than this.
-            if distance > tolerance(rows) * (columns as f64).sqrt() {
+            let allowed = tolerance(rows) * (columns as f64).sqrt();
+            let (distance, left, right) =
+                singular::smallest(&scaled(&|at| self.matrix[at]), z, &moving, allowed)?;
+            if distance > allowed {
                 if steps == 0 || distance > last {
                     return Ok(None);
                 }

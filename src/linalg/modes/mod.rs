@@ -4,6 +4,7 @@
 
 mod certificate;
 mod distance;
+mod singular;
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate};
 use num_complex::Complex64;

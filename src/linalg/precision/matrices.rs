@@ -1,11 +1,11 @@
-//! Matrix arithmetic in 53, about 104, and 64 N bits.
+//! Matrix arithmetic in 53, 104, 147, 190 and 64 N bits.
 
 use ndarray::{Array1, Array2, ArrayRef2};
 
-use super::Arithmetic;
 use super::big_float::BigFloat;
+use super::{Arithmetic, underflow};
 use crate::linalg::backend::dense;
-use crate::linalg::backend::{DoubleDouble, Matrix};
+use crate::linalg::backend::{Expansion, Matrix};
 
 /// Bits with no pattern, from an entry and its place: the finalizer of SplitMix64.
 fn noise(bits: u64, (i, j): (usize, usize)) -> u64 {
@@ -16,7 +16,7 @@ fn noise(bits: u64, (i, j): (usize, usize)) -> u64 {
 }
 
 /// Up to two roundings of `x`, of either sign.
-fn wobble(x: f64, at: (usize, usize)) -> f64 {
+pub(super) fn wobble(x: f64, at: (usize, usize)) -> f64 {
     x * f64::EPSILON * (noise(x.to_bits(), at) as i64 as f64 / 2_f64.powi(62))
 }
 
@@ -45,7 +45,7 @@ impl Arithmetic for Array2<f64> {
     }
 
     fn times(&self, right: &Self) -> Self {
-        self.dot(right)
+        underflow::watched([self, right], |x| underflow::least(x), self.dot(right))
     }
 
     fn combined(&self, sign: f64, other: &Self) -> Self {
@@ -60,32 +60,36 @@ impl Arithmetic for Array2<f64> {
     }
 }
 
-impl Arithmetic for DoubleDouble {
-    const BITS: i32 = 104;
+impl<const N: usize> Arithmetic for Expansion<N> {
+    const BITS: i32 = 104 + 43 * (N as i32 - 2);
 
     fn exact(matrix: &ArrayRef2<f64>) -> Self {
         Matrix::from_array(matrix).into()
     }
 
     fn rounded(&self) -> Array2<f64> {
-        self.high.to_array()
+        self.total().to_array()
     }
 
     fn transposed(&self) -> Self {
-        Self { high: self.high.transposed(), low: self.low.transposed() }
+        Self(self.0.each_ref().map(Matrix::transposed))
     }
 
     fn times(&self, right: &Self) -> Self {
-        let mut product = DoubleDouble::times(self, right);
-        product.normalize();
-        product
+        underflow::watched(
+            [self, right],
+            |x| underflow::least(x.0[0].entries()),
+            Expansion::times(self, right),
+        )
     }
 
     fn combined(&self, sign: f64, other: &Self) -> Self {
-        let mut sum = Self { high: self.high.clone(), low: self.low.clone() };
-        sum.add(sign, other);
-        let disturbed = |i, j| sum.low[(i, j)] + f64::EPSILON * wobble(sum.high[(i, j)], (i, j));
-        Self { low: Matrix::from_fn(sum.high.rows(), sum.high.columns(), disturbed), high: sum.high }
+        let mut sum = self.sum(sign, other);
+        let (leading, unit) = (&sum.0[0], 0.5_f64.powi(Self::BITS - 52));
+        let noise =
+            Matrix::from_fn(leading.rows(), leading.columns(), |i, j| unit * wobble(leading[(i, j)], (i, j)));
+        sum.0[N - 1] += &noise;
+        sum
     }
 
     /// By elimination, as in the other precisions. Refining the inverse from `f64` would be quicker, but can leave
@@ -93,13 +97,12 @@ impl Arithmetic for DoubleDouble {
     fn inverse(&self) -> Option<Self> {
         let [rows, columns] = pivoting_units(self);
         let scaled = |matrix: &Self, rows: &Array1<f64>, columns: &Array1<f64>| {
-            let part = |part: &Matrix| {
+            Self(matrix.0.each_ref().map(|part| {
                 Matrix::from_fn(rows.len(), rows.len(), |i, j| part[(i, j)] * rows[i] * columns[j])
-            };
-            Self { high: part(&matrix.high), low: part(&matrix.low) }
+            }))
         };
-        Some(scaled(&DoubleDouble::inverse(&scaled(self, &rows, &columns))?, &columns, &rows))
-            .filter(|inverse| inverse.high.is_finite())
+        Some(scaled(&Expansion::inverse(&scaled(self, &rows, &columns))?, &columns, &rows))
+            .filter(|inverse| inverse.0[0].is_finite())
     }
 }
 

@@ -1,30 +1,29 @@
 //! The same computation in ever more digits, until two runs agree.
 //!
 //! This is the last resort of the solvers, and the whole method of the designs that have no residual to check.
-//! Rounding errors shrink with the precision. So once a run agrees with the one before it to six digits, it has
+//! Rounding errors shrink with the precision. So once a run agrees with the one before it to six to eight digits, it has
 //! more than `f64` can hold. Every sum is disturbed in its last place, as in Vignes' CESTAC method
 //! (Mathematics and Computers in Simulation 35, 1993). Otherwise two runs could lose the same small term beside a
 //! large one, cancel the large one exactly, and agree on a wrong answer.
 
 mod big_float;
 mod matrices;
+#[cfg(test)]
+mod tests;
+mod underflow;
 
 use ndarray::{Array2, ArrayRef2};
 
 use self::matrices::BigMatrix;
-use super::backend::DoubleDouble;
+use super::backend::Expansion;
 use super::backend::dense::{largest, norm};
 use super::scaling::ratio;
 
-/// The relative difference up to which two runs agree. It is small enough for errors to be proportional to the
-/// unit of rounding.
-const AGREEMENT: f64 = 1e-6;
-/// Each precision has a unit of rounding below 10⁻¹⁵ of the last one's. This leaves room for a lucky last run.
-const GAIN: f64 = 1e-10;
-/// Below this, `f64` and double-double lose digits to underflow.
+/// The relative error that the finer of two runs may have. They must agree to this over their [`Rung::gain`], which
+/// is six digits or more, and so enough for errors to be proportional to the unit of rounding.
+const ERROR: f64 = 1e-16;
+/// Below this, `f64` and its expansions lose digits to underflow.
 const UNDERFLOW: f64 = f64::MIN_POSITIVE / f64::EPSILON;
-/// The most multiplications that a run in 256, 512 and 1,024 bits may take: a few seconds' worth, and then less.
-const BUDGETS: [f64; 3] = [5e8, 2e7, 2e6];
 
 /// Matrix arithmetic in some precision.
 pub(crate) trait Arithmetic: Sized {
@@ -88,31 +87,61 @@ pub(crate) trait Computation {
     fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>>;
 }
 
+/// One precision.
+struct Rung<C> {
+    run: fn(&C) -> Option<Vec<Figure>>,
+    bits: i32,
+    /// The most multiplications that a run may take: a few seconds' worth, and less for the last two.
+    budget: f64,
+}
+
+impl<C: Computation> Rung<C> {
+    fn of<M: Arithmetic>(budget: f64) -> Self {
+        Self { run: C::run::<M>, bits: M::BITS, budget }
+    }
+
+    /// Its error over that of a coarser run. It leaves room for that one to have been lucky by a factor of 10⁵.
+    fn gain(&self, coarser: &Self) -> f64 {
+        (1e5 * 0.5_f64.powi(self.bits - coarser.bits)).max(1e-10)
+    }
+}
+
+/// The finer figures with their relative errors, if each agrees with the coarser one. `is_last` says that no run in
+/// more digits could tell a tiny figure from zero.
+fn agreed(coarse: &[Figure], fine: &[Figure], gain: f64, is_last: bool) -> Option<Vec<(Array2<f64>, f64)>> {
+    let figure = |(coarse, fine): (&Figure, &Figure)| {
+        let (size, change) = (norm(&fine.value), norm(&(&fine.value - &coarse.value)));
+        // What shrinks with the rounding, below its floor or still in the last run, is rounding about zero.
+        if size < gain * change && (is_last || gain * change <= ERROR * fine.floor) {
+            return Some((Array2::zeros(fine.value.dim()), 0.0));
+        }
+        let error = gain * ratio(change, size + fine.floor + UNDERFLOW);
+        (error <= ERROR && size.is_finite()).then(|| (fine.value.clone(), error))
+    };
+    coarse.iter().zip(fine).map(figure).collect()
+}
+
 /// The figures of the first run that agrees with the one before it, each with its relative error.
 pub(crate) fn settle<C: Computation>(computation: &C) -> Option<Vec<(Array2<f64>, f64)>> {
-    let runs = [
-        C::run::<Array2<f64>>,
-        C::run::<DoubleDouble>,
-        C::run::<BigMatrix<4>>,
-        C::run::<BigMatrix<8>>,
-        C::run::<BigMatrix<16>>,
+    let ladder = [
+        Rung::of::<Array2<f64>>(f64::INFINITY),
+        Rung::of::<Expansion<2>>(f64::INFINITY),
+        Rung::of::<Expansion<3>>(1e10),
+        Rung::of::<Expansion<4>>(5e9),
+        Rung::of::<BigMatrix<4>>(5e8),
+        Rung::of::<BigMatrix<8>>(2e7),
+        Rung::of::<BigMatrix<16>>(2e6),
     ];
-    let affordable = 2 + BUDGETS.iter().filter(|&&budget| computation.work() <= budget).count();
-    let mut last: Option<Vec<Figure>> = None;
-    for (rung, run) in runs[..affordable].iter().enumerate() {
-        let figures = run(computation);
+    let work = computation.work();
+    let rungs = &ladder[..ladder.partition_point(|rung| work <= rung.budget)];
+    let mut last = (rungs[0].run)(computation);
+    for (index, (coarser, rung)) in rungs.iter().zip(&rungs[1..]).enumerate() {
+        let (figures, has_underflowed) = underflow::noticed(|| (rung.run)(computation));
         if let (Some(coarse), Some(fine)) = (&last, &figures) {
-            let agreed = |(coarse, fine): (&Figure, &Figure)| {
-                let (size, change) = (norm(&fine.value), norm(&(&fine.value - &coarse.value)));
-                // What shrinks with the rounding, below its floor or still in the last run, is rounding about zero.
-                let is_last = rung + 1 == affordable && rung >= 3;
-                if size < GAIN * change && (is_last || change <= AGREEMENT * fine.floor) {
-                    return Some((Array2::zeros(fine.value.dim()), 0.0));
-                }
-                let distance = ratio(change, size + fine.floor + UNDERFLOW);
-                (distance <= AGREEMENT && size.is_finite()).then(|| (fine.value.clone(), GAIN * distance))
-            };
-            if let Some(all) = coarse.iter().zip(fine).map(agreed).collect() {
+            let is_last = index + 2 == rungs.len() && rung.bits >= 512;
+            let agrees = |coarse: &[Figure]| agreed(coarse, fine, rung.gain(coarser), is_last);
+            let survives = || agrees(&underflow::disturbed(|| (coarser.run)(computation))?);
+            if let Some(all) = agrees(coarse).filter(|_| !has_underflowed || survives().is_some()) {
                 return Some(all);
             }
         }

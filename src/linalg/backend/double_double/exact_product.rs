@@ -13,7 +13,7 @@ use crate::linalg::backend::simd::lanes::{Kernel, LANES, Lanes, Quad};
 use crate::linalg::backend::simd::registers::{Registers, WideKernel};
 
 /// The bias over the sum of the magnitudes.
-pub(super) const BIAS: f64 = 4.0;
+pub(in crate::linalg::backend) const BIAS: f64 = 4.0;
 
 /// left · right. With `upper`, tiles below the diagonal may be arbitrary.
 #[inline(always)]

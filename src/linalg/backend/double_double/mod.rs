@@ -2,7 +2,6 @@
 
 pub(super) mod bands;
 pub(super) mod exact_product;
-mod inverse;
 pub(super) mod split;
 
 use self::exact_product::{exact_product, two_sum};
@@ -118,6 +117,10 @@ impl<S: Storage> DoubleDouble<S> {
     /// Makes `high` the rounded sum.
     pub(crate) fn normalize(&mut self) {
         self.add_matrix(1.0, &MatrixIn::zeros(self.high.rows(), self.high.columns()));
+    }
+
+    pub(crate) fn transposed(&self) -> Self {
+        Self { high: self.high.transposed(), low: self.low.transposed() }
     }
 
     pub(crate) fn divide(&mut self, divisor: f64) {
