@@ -392,6 +392,19 @@ fn verdicts_are_those_of_exact_arithmetic_in_any_units() {
     });
 }
 
+/// Twins on the same inputs keep their ratio. The rare ones are long chains that are sampled fast.
+#[test]
+fn twin_plants_are_never_controllable() {
+    sweep_with(100, &[4158, 4769, 11471, 15219], |random| {
+        let sizes = (4 + random.below(10), 1 + random.below(3));
+        let Drawn { a, b, .. } = draw_sized(random, sizes, true, false);
+        let twins =
+            LinearSystem::new(&linalg::kron(&eye(2), &a).unwrap(), &concatenate![Axis(0), b, &b * 2.0]);
+        assert!(!is_controllable(&twins.unwrap()).unwrap());
+        "refused".into()
+    });
+}
+
 #[test]
 fn plants_that_only_look_unreachable_are_solved() -> Result<()> {
     let delayed =

@@ -60,8 +60,52 @@ impl Pencil {
         self.search(z, STEPS)
     }
 
-    /// Scales the rows by the last |w|, and takes the next w from the smallest singular value.
-    fn search(&self, mut z: Complex64, mut steps: usize) -> Result<Option<Certificate>> {
+    fn search(&self, z: Complex64, steps: usize) -> Result<Option<Certificate>> {
+        let mut singular_at = None;
+        let found = self.by_singular_vectors(z, steps, &mut singular_at)?;
+        Ok(found.or_else(|| self.by_elimination(singular_at?)))
+    }
+
+    /// Combines the rows so that they annul one column after another. A long chain has many tiny singular values,
+    /// whose vectors mix with the one that is sought, while this keeps its zeros.
+    fn by_elimination(&self, z: Complex64) -> Option<Certificate> {
+        let rows = self.matrix.nrows();
+        let first = |k| Array1::from_shape_fn(rows, |i| Complex64::from(f64::from(i == k) * self.weights[k]));
+        let mut mixtures: Vec<_> = (0..rows).map(first).collect();
+        for (j, column) in self.matrix.columns().into_iter().enumerate() {
+            let entry = |i: usize| column[i] - z * f64::from(i == j && j < self.states);
+            let (entries, sizes) = (Array1::from_shape_fn(rows, entry), column.abs());
+            let residual = |w: &Array1<Complex64>| {
+                let (sum, size) = (w.dot(&entries), w.mapv(|w| w.l1_norm()).dot(&sizes));
+                if sum.norm() <= tolerance(1) * size { Complex64::ZERO } else { sum }
+            };
+            let mut residuals: Vec<_> = mixtures.iter().map(residual).collect();
+            let best =
+                (0..residuals.len()).max_by(|&x, &y| residuals[x].norm().total_cmp(&residuals[y].norm()))?;
+            if residuals[best] != Complex64::ZERO {
+                let (pivot, lead) = (mixtures.swap_remove(best), residuals.swap_remove(best));
+                for (w, residual) in mixtures.iter_mut().zip(residuals) {
+                    let factor = residual.fdiv(lead);
+                    w.zip_mut_with(&pivot, |w, &x| {
+                        let rest = *w - factor * x;
+                        *w =
+                            if rest.l1_norm() <= tolerance(1) * w.l1_norm() { Complex64::ZERO } else { rest };
+                    });
+                }
+            }
+        }
+        let w = mixtures.into_iter().map(|w| w.mapv(|w| w.conj())).find(|w| self.is_annulled_by(w, z))?;
+        Some(Certificate { at: z, shares: w.mapv(Complex64::norm) })
+    }
+
+    /// Scales the rows by the last |w|, and takes the next w from the smallest singular value. It notes the first
+    /// point at which that value allows a certificate.
+    fn by_singular_vectors(
+        &self,
+        mut z: Complex64,
+        mut steps: usize,
+        singular_at: &mut Option<Complex64>,
+    ) -> Result<Option<Certificate>> {
         let (rows, columns) = self.matrix.dim();
         let (mut weights, mut last, mut rounds) = (&self.weights / largest(&self.weights), HOPELESS, 0);
         while rounds < ROUNDS {
@@ -87,6 +131,7 @@ impl Pencil {
                 }
                 continue;
             }
+            singular_at.get_or_insert(z);
             let most = largest(&left.mapv(Complex64::norm));
             for floor in [NEGLIGIBLE * most, 0.0] {
                 let w = Array1::from_shape_fn(rows, |i| {

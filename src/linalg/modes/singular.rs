@@ -42,20 +42,25 @@ fn above(left: &Array2<f64>, z: Complex64, right: &Array2<f64>, floor: f64) -> O
     let inverse = dense::solve_lower(&triangle.t(), false, Array2::eye(triangle.nrows()));
     (norm(&inverse) * floor < 1.0).then_some(())?;
 
+    // By substitution, since a product with the inverse would leave u a residual far above the value.
+    let solve = |transposed, x| dense::solve_lower(&triangle.t(), transposed, x);
     let longest = inverse.rows().into_iter().max_by(|x, y| x.dot(x).total_cmp(&y.dot(y)))?;
-    let (mut u, mut last) = (longest.to_owned(), 0.0);
+    let (mut u, mut last) = (longest.insert_axis(Axis(1)).to_owned(), 0.0);
     for _ in 0..SETTLED.1 {
-        u = inverse.t().dot(&inverse.dot(&u));
+        u = solve(true, solve(false, u));
         let growth = norm(&u);
         u /= growth;
         if (growth - std::mem::replace(&mut last, growth)).abs() <= SETTLED.0 * growth {
             let image = adjoint.dot(&u);
-            let complex = |parts: &Array1<f64>, length: usize| {
-                let entry = |i| Complex64::new(parts[i], parts.get(length + i).copied().unwrap_or(0.0));
+            let complex = |parts: &Array2<f64>, length: usize| {
+                let entry =
+                    |i| Complex64::new(parts[(i, 0)], parts.get((length + i, 0)).copied().unwrap_or(0.0));
                 Array1::from_shape_fn(length, entry)
             };
             let value = norm(&image);
-            return Some((value, complex(&u, left.nrows()), complex(&(image / value), left.ncols())));
+            // Rounding that has spoilt v shows in the length of the image.
+            return ((value * value * growth - 1.0).abs() <= 10.0 * SETTLED.0)
+                .then(|| (value, complex(&u, left.nrows()), complex(&(image / value), left.ncols())));
         }
     }
     None

@@ -91,7 +91,7 @@ pub(crate) trait Computation {
 struct Rung<C> {
     run: fn(&C) -> Option<Vec<Figure>>,
     bits: i32,
-    /// The most multiplications that a run may take: a few seconds' worth, and less for the last two.
+    /// The most multiplications that a run may take: a few seconds' worth.
     budget: f64,
 }
 
@@ -129,8 +129,8 @@ pub(crate) fn settle<C: Computation>(computation: &C) -> Option<Vec<(Array2<f64>
         Rung::of::<Expansion<3>>(1e10),
         Rung::of::<Expansion<4>>(5e9),
         Rung::of::<BigMatrix<4>>(5e8),
-        Rung::of::<BigMatrix<8>>(2e7),
-        Rung::of::<BigMatrix<16>>(2e6),
+        Rung::of::<BigMatrix<8>>(1e8),
+        Rung::of::<BigMatrix<16>>(1e7),
     ];
     let work = computation.work();
     let rungs = &ladder[..ladder.partition_point(|rung| work <= rung.budget)];
