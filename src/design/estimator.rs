@@ -168,7 +168,7 @@ pub fn kalman_correlated(model: &OutputModel) -> Result<KalmanSolution> {
         own,
         costs: costs(dual.as_ref().map(|dual| &dual.value), n),
     });
-    let [(covariance, error), (predictor, _), (gain, _), _] = figures.ok_or(failure)?;
+    let [(covariance, error), (predictor, _), (gain, _), _, _] = figures.ok_or(failure)?;
     let residual = dual.map_or(0.0, |dual| dual.report.residual);
     Ok(KalmanSolution {
         predictor_gain: transposed(predictor),
@@ -211,13 +211,9 @@ impl Computation for Filter<'_> {
             r: shared.times(&shared.transposed()).plus(&M::exact(&self.own)),
             cross: shared.times(&noise.transposed()),
         };
-        let optimum = terms.solve(&self.costs)?;
+        let optimum = terms.solve_in_units(&self.costs)?;
         let gain = optimum.inverse_curvature.times(&output.times(&optimum.value));
-        Some(vec![
-            optimum.value.rounded().into(),
-            optimum.gain.rounded().into(),
-            gain.rounded().into(),
-            optimum.decay,
-        ])
+        let figures = [optimum.value, optimum.gain, gain].map(|matrix| matrix.rounded().into());
+        Some(figures.into_iter().chain(optimum.witnesses).collect())
     }
 }

@@ -150,7 +150,8 @@ impl<'a> Recursion<'a> {
         };
         let (mut gains, mut values, mut figures) =
             (Vec::new(), Vec::new(), figures.into_iter().rev().map(|figure| figure.0));
-        while let (Some(value), Some(constant), Some(gain)) = (figures.next(), figures.next(), figures.next())
+        while let [Some(_curvature), Some(value), Some(constant), Some(gain)] =
+            [(); 4].map(|()| figures.next())
         {
             values.push(symmetrized(&value));
             gains.push(
@@ -201,6 +202,7 @@ impl Computation for Recursion<'_> {
                 rounded.slice(s![..proper, ..proper]),
             ];
             figures.extend(parts.map(|part| Figure::from(part.to_owned())));
+            figures.push(Figure::of_divisor(&inverse));
         }
         Some(figures)
     }

@@ -49,7 +49,7 @@ pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) 
     };
     let costs = costs(rough.as_ref().ok().map(LqrSolution::value), a.nrows());
     let figures = settled(&Sampled { a, b, continuous, dt, costs });
-    let Some([(value, error), (gain, _), (closed_loop, _), _]) = figures else {
+    let Some([(value, error), (gain, _), (closed_loop, _), _, _]) = figures else {
         let is_drowned = spectral_radius(system.a())? > DROWNING;
         return Err(rough
             .err()
@@ -105,8 +105,9 @@ impl Computation for Sampled<'_> {
             r: weight.through(&inputs),
             cross: inputs.transposed().times(&weight.times(&states)),
         };
-        let optimum = terms.solve(&self.costs)?;
+        let optimum = terms.solve_in_units(&self.costs)?;
         let closed_loop = Figure { value: optimum.closed_loop.rounded() / root, floor: 1.0 };
-        Some(vec![optimum.value.rounded().into(), optimum.gain.rounded().into(), closed_loop, optimum.decay])
+        let figures = [optimum.value.rounded().into(), optimum.gain.rounded().into(), closed_loop];
+        Some(figures.into_iter().chain(optimum.witnesses).collect())
     }
 }

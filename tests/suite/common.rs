@@ -105,7 +105,9 @@ impl Random {
 
     pub fn weight(&mut self, size: usize) -> Matrix {
         let root = self.matrix(size, size);
-        root.dot(&root.t()) + eye(size) * 0.5
+        // BLAS may round the two triangles differently, which an exact reference would magnify.
+        let square = root.dot(&root.t());
+        (&square + &square.t() + eye(size)) * 0.5
     }
 
     /// A change of units and its inverse, with factors up to 10^±`decades`.

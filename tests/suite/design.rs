@@ -102,6 +102,21 @@ fn the_finite_horizon_matches_one_least_squares_problem() -> Result<()> {
     Ok(())
 }
 
+/// One step reaches zero for nothing, so the steps before it may do anything.
+#[test]
+fn a_gain_that_only_rounding_decides_is_refused() -> Result<()> {
+    let (zero, one) = (eye(1) * 0.0, eye(1));
+    for a in [0.3, 0.927, 1.7] {
+        let (system, free) = (LinearSystem::new(&(&one * a), &(&one * 0.0114))?, Cost::new(&zero, &zero)?);
+        assert_refused!(
+            finite_horizon_lqr(&system, &free, &one, 3),
+            Error::NoUniqueSolution { .. } | Error::IllConditioned { .. }
+        );
+        assert!(lqrd(&(&one * -a), &one, &free, 0.01).is_err());
+    }
+    Ok(())
+}
+
 #[test]
 fn a_cost_that_underflows_grows_back() -> Result<()> {
     let (one, zero) = (eye(1), eye(1) * 0.0);

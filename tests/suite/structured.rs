@@ -234,28 +234,33 @@ fn large_equations_are_right_within_their_estimates() {
 
 #[test]
 fn filters_are_right_with_precise_and_redundant_sensors() {
-    sweep_with(200, &[1404, 3587], |random| {
-        let Drawn { a, b, units, .. } = draw(random, true, false);
-        let outputs = 1 + random.below(3);
-        let h = random.eighths(outputs, a.nrows()).dot(&units);
-        let v = diag(&(0..outputs).map(|_| 10_f64.powf(random.uniform(-24.0, 2.0))).collect::<Vec<_>>());
-        let mut dual = Riccati::new([&a.t().to_owned(), &h.t().to_owned(), &a, &v, &(&h.t() * 0.0)]);
-        dual.q = &exact(&b) * &exact(&b).t();
-        match (kalman(&LinearSystem::new(&a, &b).unwrap().with_noise(&b).unwrap(), &h, &v), dual.solve()) {
-            (Err(error), reference) => refusal(error, reference.is_some()),
-            (Ok(_), None) => UNCHECKED.into(),
-            (Ok(found), Some((p, l))) => {
-                assert_right(found.covariance(), &p.rounded(), 1e-10);
-                assert_right(found.predictor_gain(), &l.t().rounded(), 1e-10);
-                assert_right(
-                    found.filter_gain(),
-                    &dual.curvature(&p).solve(&(&exact(&h) * &p)).unwrap().t().rounded(),
-                    1e-10,
-                );
-                found.report().method().to_string()
+    sweep_with(
+        200,
+        &[200, 1404, 3587, 4220, 4525, 5571, 6855, 11777, 11934, 12392, 14898, 23917, 25485],
+        |random| {
+            let Drawn { a, b, units, .. } = draw(random, true, false);
+            let outputs = 1 + random.below(3);
+            let h = random.eighths(outputs, a.nrows()).dot(&units);
+            let v = diag(&(0..outputs).map(|_| 10_f64.powf(random.uniform(-24.0, 2.0))).collect::<Vec<_>>());
+            let mut dual = Riccati::new([&a.t().to_owned(), &h.t().to_owned(), &a, &v, &(&h.t() * 0.0)]);
+            dual.q = &exact(&b) * &exact(&b).t();
+            match (kalman(&LinearSystem::new(&a, &b).unwrap().with_noise(&b).unwrap(), &h, &v), dual.solve())
+            {
+                (Err(error), reference) => refusal(error, reference.is_some()),
+                (Ok(_), None) => UNCHECKED.into(),
+                (Ok(found), Some((p, l))) => {
+                    assert_right(found.covariance(), &p.rounded(), 1e-10);
+                    assert_right(found.predictor_gain(), &l.t().rounded(), 1e-10);
+                    assert_right(
+                        found.filter_gain(),
+                        &dual.curvature(&p).solve(&(&exact(&h) * &p)).unwrap().t().rounded(),
+                        1e-10,
+                    );
+                    found.report().method().to_string()
+                }
             }
-        }
-    });
+        },
+    );
 }
 
 #[test]

@@ -238,10 +238,10 @@ impl Computation for Transformed<'_> {
             r: weight.through(&of_input),
             cross: of_input.transposed().times(&weight.times(&of_state)),
         };
-        let optimum = terms.solve(&vec![1.0; n])?;
+        let optimum = terms.solve(n)?;
         let gain =
             M::exact(&r).inverse()?.times(&b.transposed().times(&optimum.value).plus(&M::exact(&cross)));
         let floors = [self.shift.recip(), norm(&a).min(1.0)];
-        Some(self.equation.figures(optimum.value.rounded(), gain.rounded(), floors, optimum.decay))
+        Some(self.equation.figures(optimum.value.rounded(), gain.rounded(), floors, optimum.witnesses))
     }
 }

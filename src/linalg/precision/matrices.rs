@@ -1,23 +1,26 @@
 //! Matrix arithmetic in 53, 104, 147, 190 and 64 N bits.
 
-use ndarray::{Array1, Array2, ArrayRef2};
+use ndarray::{Array1, Array2, ArrayRef2, Zip};
 
 use super::big_float::BigFloat;
 use super::{Arithmetic, underflow};
 use crate::linalg::backend::dense;
 use crate::linalg::backend::{Expansion, Matrix};
 
-/// Bits with no pattern, from an entry and its place: the finalizer of SplitMix64.
-fn noise(bits: u64, (i, j): (usize, usize)) -> u64 {
-    let mixed = bits.wrapping_add(((i as u64) << 32 | j as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+/// Bits with no pattern, from an entry, its place and the precision: the finalizer of SplitMix64.
+///
+/// Noise that swamps a term can decide a result by its ratios alone, so no two precisions may have the same.
+fn noise<M: Arithmetic>(bits: u64, (i, j): (usize, usize)) -> u64 {
+    let place = (M::BITS as u64) << 48 | (i as u64) << 24 | j as u64;
+    let mixed = bits.wrapping_add(place.wrapping_mul(0x9e37_79b9_7f4a_7c15));
     let mixed = (mixed ^ mixed >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
     mixed ^ mixed >> 31
 }
 
 /// Up to two roundings of `x`, of either sign.
-pub(super) fn wobble(x: f64, at: (usize, usize)) -> f64 {
-    x * f64::EPSILON * (noise(x.to_bits(), at) as i64 as f64 / 2_f64.powi(62))
+pub(super) fn wobble<M: Arithmetic>(x: f64, at: (usize, usize)) -> f64 {
+    x * f64::EPSILON * (noise::<M>(x.to_bits(), at) as i64 as f64 / 2_f64.powi(62))
 }
 
 /// The factors on the rows and columns with which `f64` inverts a matrix. Every precision must pivot in these units, or
@@ -29,6 +32,16 @@ fn pivoting_units(matrix: &impl Arithmetic) -> [Array1<f64>; 2] {
     if is_usable { units } else { units.map(|factors| Array1::ones(factors.len())) }
 }
 
+/// The inverse of a matrix in those units, unless the matrix is within its own rounding of a singular one. Noise would
+/// then stand in for what is lost, and two runs could agree on where that leads.
+fn meaningful<M: Arithmetic>(inverse: M) -> Option<M> {
+    let rounded = inverse.rounded();
+    (dense::norm(&rounded) * 8.0 * (rounded.nrows() as f64) < 2_f64.powi(M::BITS.min(1023) - 1))
+        .then_some(inverse)
+}
+
+/// Each result is disturbed by a rounding of its terms. A rounding of itself takes so few values that two copies of a
+/// large term would often still cancel exactly, and hide that the next precision has lost all its digits there.
 impl Arithmetic for Array2<f64> {
     const BITS: i32 = 53;
 
@@ -45,13 +58,16 @@ impl Arithmetic for Array2<f64> {
     }
 
     fn times(&self, right: &Self) -> Self {
-        underflow::watched([self, right], |x| underflow::least(x), self.dot(right))
+        let mut product = self.dot(right);
+        Zip::indexed(&mut product)
+            .and(&self.abs().dot(&right.abs()))
+            .for_each(|at, x, &terms| *x += wobble::<Self>(terms, at));
+        underflow::watched([self, right], |x| underflow::least(x), product)
     }
 
     fn combined(&self, sign: f64, other: &Self) -> Self {
         Self::from_shape_fn(self.dim(), |at| {
-            let sum = self[at] + sign * other[at];
-            sum + wobble(sum, at)
+            self[at] + sign * other[at] + wobble::<Self>(self[at].abs().max(other[at].abs()), at)
         })
     }
 
@@ -86,8 +102,9 @@ impl<const N: usize> Arithmetic for Expansion<N> {
     fn combined(&self, sign: f64, other: &Self) -> Self {
         let mut sum = self.sum(sign, other);
         let (leading, unit) = (&sum.0[0], 0.5_f64.powi(Self::BITS - 52));
-        let noise =
-            Matrix::from_fn(leading.rows(), leading.columns(), |i, j| unit * wobble(leading[(i, j)], (i, j)));
+        let noise = Matrix::from_fn(leading.rows(), leading.columns(), |i, j| {
+            unit * wobble::<Self>(leading[(i, j)], (i, j))
+        });
         sum.0[N - 1] += &noise;
         sum
     }
@@ -101,11 +118,12 @@ impl<const N: usize> Arithmetic for Expansion<N> {
                 Matrix::from_fn(rows.len(), rows.len(), |i, j| part[(i, j)] * rows[i] * columns[j])
             }))
         };
-        Some(scaled(&Expansion::inverse(&scaled(self, &rows, &columns))?, &columns, &rows))
+        Some(scaled(&meaningful(Expansion::inverse(&scaled(self, &rows, &columns))?)?, &columns, &rows))
             .filter(|inverse| inverse.0[0].is_finite())
     }
 }
 
+#[derive(Clone)]
 pub(super) struct BigMatrix<const N: usize>(Array2<BigFloat<N>>);
 
 impl<const N: usize> Arithmetic for BigMatrix<N> {
@@ -134,7 +152,7 @@ impl<const N: usize> Arithmetic for BigMatrix<N> {
     fn combined(&self, sign: f64, other: &Self) -> Self {
         Self(Array2::from_shape_fn(self.0.dim(), |at| {
             let sum = self.0[at] + if sign < 0.0 { -other.0[at] } else { other.0[at] };
-            sum.disturbed(|leading| noise(leading, at))
+            sum.disturbed(|leading| noise::<Self>(leading, at))
         }))
     }
 
@@ -164,6 +182,6 @@ impl<const N: usize> Arithmetic for BigMatrix<N> {
         for (k, &swap) in swaps.iter().enumerate().rev() {
             (0..size).for_each(|i| work.swap((i, k), (i, swap)));
         }
-        Some(Self(scaled(&work, &columns, &rows)))
+        Some(Self(scaled(&meaningful(Self(work))?.0, &columns, &rows)))
     }
 }

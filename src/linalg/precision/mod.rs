@@ -12,7 +12,7 @@ mod matrices;
 mod tests;
 mod underflow;
 
-use ndarray::{Array2, ArrayRef2};
+use ndarray::{Array2, ArrayRef2, Axis};
 
 use self::matrices::BigMatrix;
 use super::backend::Expansion;
@@ -22,11 +22,13 @@ use super::scaling::ratio;
 /// The relative error that the finer of two runs may have. They must agree to this over their [`Rung::gain`], which
 /// is six digits or more, and so enough for errors to be proportional to the unit of rounding.
 const ERROR: f64 = 1e-16;
+/// The floor under the logarithms of a divisor's sizes. With six digits of agreement it leaves them a percent.
+const DIVISOR_FLOOR: f64 = 1e4;
 /// Below this, `f64` and its expansions lose digits to underflow.
 const UNDERFLOW: f64 = f64::MIN_POSITIVE / f64::EPSILON;
 
 /// Matrix arithmetic in some precision.
-pub(crate) trait Arithmetic: Sized {
+pub(crate) trait Arithmetic: Clone {
     /// The bits of the significand.
     const BITS: i32;
 
@@ -71,6 +73,26 @@ pub(crate) trait Arithmetic: Sized {
 pub(crate) struct Figure {
     pub(crate) value: Array2<f64>,
     pub(crate) floor: f64,
+}
+
+impl Figure {
+    /// The sizes of an `inverse` in each direction, to a percent or so.
+    ///
+    /// Noise that swamps a divisor can give the same quotient at any level, as when it makes one of two precise sensors
+    /// seem perfect. So a divisor must have some digits of its own, as CESTAC asks too.
+    pub(crate) fn of_divisor(inverse: &impl Arithmetic) -> Self {
+        let inverse = inverse.rounded();
+        // The diagonal does not mix units, but may be zero if the matrix is indefinite.
+        let sizes = if inverse.diag().iter().all(|&x| x > 0.0) {
+            inverse.diag().to_owned()
+        } else {
+            inverse.map_axis(Axis(1), largest)
+        };
+        Self {
+            value: sizes.mapv(|size| size.clamp(f64::MIN_POSITIVE, f64::MAX).ln()).insert_axis(Axis(0)),
+            floor: DIVISOR_FLOOR,
+        }
+    }
 }
 
 impl From<Array2<f64>> for Figure {

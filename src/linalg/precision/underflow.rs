@@ -62,7 +62,7 @@ pub(super) fn watched<M: Arithmetic>(factors: [&M; 2], least: impl Fn(&M) -> f64
     }
     let [left, right] = factors.map(|factor| factor.rounded().mapv(|x| f64::from(x != 0.0)));
     let terms = left.dot(&right);
-    let noise = |at| NOISE * (wobble(1.0, at) / f64::EPSILON + wobble(1.0, at).signum());
+    let noise = |at| NOISE * (wobble::<M>(1.0, at) / f64::EPSILON + wobble::<M>(1.0, at).signum());
     product.plus(&M::exact(&Array2::from_shape_fn(terms.dim(), |at| {
         if terms[at] > 0.0 { noise(at) } else { 0.0 }
     })))

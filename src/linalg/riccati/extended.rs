@@ -6,8 +6,7 @@ use super::acceptance::Evidence;
 use super::equation::{Equation, Solved};
 use crate::linalg::Method;
 use crate::linalg::backend::Matrix;
-use crate::linalg::backend::dense::norm;
-use crate::linalg::check;
+use crate::linalg::backend::dense::{norm, power_of_two};
 use crate::linalg::lyapunov::extended::{DOUBLINGS, decay, has_vanished};
 use crate::linalg::precision::{Arithmetic, Computation, Figure, settled};
 use crate::linalg::symmetric::symmetrized;
@@ -31,8 +30,9 @@ pub(crate) struct Optimum<M> {
     /// (R + BᵀPB)⁻¹.
     pub(crate) inverse_curvature: M,
     pub(crate) closed_loop: M,
-    /// It must settle too, since rounding can give a stable loop where the true one has a pole on the circle.
-    pub(crate) decay: Figure,
+    /// Figures that must settle too: the loop's decay, since rounding can give a stable loop where the true one has a
+    /// pole on the circle, and the curvature as a [divisor](Figure::of_divisor).
+    pub(crate) witnesses: [Figure; 2],
 }
 
 impl<M: Arithmetic> Terms<M> {
@@ -45,15 +45,34 @@ impl<M: Arithmetic> Terms<M> {
         Some([inverse, gain, closed_loop])
     }
 
+    /// As [`solve`](Self::solve), in units where a value with about the squares of `costs` on its diagonal is near one.
+    /// In the caller's units, an inverse can lose its small entries in one precision and keep them in a coarser one.
+    pub(crate) fn solve_in_units(&self, costs: &[f64]) -> Option<Optimum<M>> {
+        let units: Array1<f64> = costs.iter().copied().map(power_of_two).collect();
+        let [into, back] = [units.clone(), units.recip()].map(|units| M::exact(&Array2::from_diag(&units)));
+        let scaled = Self {
+            a: into.times(&self.a).times(&back),
+            b: into.times(&self.b),
+            q: self.q.through(&back),
+            r: self.r.clone(),
+            cross: self.cross.times(&back),
+        };
+        let found = scaled.solve(costs.len())?;
+        Some(Optimum {
+            value: found.value.through(&into),
+            gain: found.gain.times(&into),
+            closed_loop: back.times(&found.closed_loop).times(&into),
+            ..found
+        })
+    }
+
     /// Structure-preserving doubling (Chu, Fan, Lin and Wang, International Journal of Control 77, 2004), from a
-    /// terminal cost of about the squares of `costs`. That needs neither an invertible R nor a detectable plant.
-    pub(crate) fn solve(&self, costs: &[f64]) -> Option<Optimum<M>> {
+    /// terminal cost of about the identity. That needs neither an invertible R nor a detectable plant.
+    pub(crate) fn solve(&self, states: usize) -> Option<Optimum<M>> {
         // Uneven factors, so that no step is singular by coincidence where the weights are indefinite.
-        let start = Array1::from_shape_fn(costs.len(), |i| {
-            costs[i].powi(2) * (1.0 + (i as f64 + 2.0).sqrt().recip() / 3.0)
-        });
-        let start = M::exact(&Array2::from_diag(&check::result("the terminal cost", start).ok()?));
-        let ([inverse, gain, mut a], identity) = (self.greedy(&start)?, M::identity(costs.len()));
+        let start = Array1::from_shape_fn(states, |i| 1.0 + (i as f64 + 2.0).sqrt().recip() / 3.0);
+        let start = M::exact(&Array2::from_diag(&start));
+        let ([inverse, gain, mut a], identity) = (self.greedy(&start)?, M::identity(states));
         let mut g = inverse.through(&self.b.transposed());
         let removed = self.cross.transposed().times(&gain).plus(&start);
         let mut h = self.q.plus(&self.a.transposed().times(&start).times(&a)).minus(&removed);
@@ -62,7 +81,7 @@ impl<M: Arithmetic> Terms<M> {
                 let value = h.plus(&start);
                 let [inverse_curvature, gain, closed_loop] = self.greedy(&value)?;
                 return Some(Optimum {
-                    decay: decay(&closed_loop)?,
+                    witnesses: [decay(&closed_loop)?, Figure::of_divisor(&inverse_curvature)],
                     value,
                     gain,
                     inverse_curvature,
@@ -96,7 +115,7 @@ pub(crate) fn work(states: usize, inputs: usize) -> f64 {
 impl Equation {
     /// The scaled solution, from a computation that gives the [`figures`](Self::figures).
     pub(in crate::linalg) fn solve_extended(computation: &impl Computation) -> Option<Solved> {
-        let [(value, value_error), (gain, gain_error), (_, shaped_error), (_, shaped_gain_error), _] =
+        let [(value, value_error), (gain, gain_error), (_, shaped_error), (_, shaped_gain_error), _, _] =
             settled(computation)?;
         let evidence = Evidence {
             value_error: value_error.max(shaped_error),
@@ -114,14 +133,14 @@ impl Equation {
         arrays.iter().all(|matrix| norm(matrix).is_finite()).then_some(arrays)
     }
 
-    /// The value and the gain, in these units and in the caller's but for one factor, and then `decay`. The `floors`
+    /// The value and the gain, in these units and in the caller's but for one factor, and then the witnesses. The `floors`
     /// are the sizes of their terms, the first as a multiple of Q.
     pub(in crate::linalg) fn figures(
         &self,
         value: Array2<f64>,
         gain: Array2<f64>,
         floors: [f64; 2],
-        decay: Figure,
+        [decay, curvature]: [Figure; 2],
     ) -> Vec<Figure> {
         let (states, inputs, q) = (self.states.shares(), self.inputs.reciprocal_shares(), self.q.to_array());
         let [of_value, of_gain] = floors.map(|floor| CANCELLED * floor);
@@ -134,6 +153,7 @@ impl Equation {
             Figure { floor: of_value * norm(&shaped(&q)), value: shaped(&value) },
             Figure { floor: of_gain * least, value: gain * &states * inputs.view().insert_axis(Axis(1)) },
             decay,
+            curvature,
         ]
     }
 }
@@ -145,7 +165,7 @@ impl Computation for Equation {
 
     fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
         let [a, b, q, r, cross] = self.arrays()?.map(|matrix| M::exact(&matrix));
-        let optimum = Terms { a, b, q, r, cross }.solve(&vec![1.0; self.a.rows()])?;
-        Some(self.figures(optimum.value.rounded(), optimum.gain.rounded(), [1.0; 2], optimum.decay))
+        let optimum = Terms { a, b, q, r, cross }.solve(self.a.rows())?;
+        Some(self.figures(optimum.value.rounded(), optimum.gain.rounded(), [1.0; 2], optimum.witnesses))
     }
 }
