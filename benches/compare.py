@@ -112,6 +112,16 @@ def trial(rows=10**6):
     return gain
 
 
+def hard():
+    """Plants that are sampled a billion times per time constant, which take extended precision."""
+    for n in [4, 12, 50]:
+        m = n // 4
+        a, b, q, r = plant(n, 1.1), generator.standard_normal((n, m)), weight(n), weight(m)
+        sampled = [np.eye(n) + 1e-9 * a, 1e-9 * b, 1e-9 * q, 1e-9 * r]
+        limit = linalg.solve_continuous_are(a, b, q, r)[0, 0]
+        race(f"Hard Riccati, n = {n}", "riccati", sampled, {"SciPy": lambda: linalg.solve_discrete_are(*sampled)}, limit, 1e-4)
+
+
 def continuous(sizes):
     for n in sizes:
         m = n // 4
@@ -168,6 +178,7 @@ def main():
         race(f"Moments, n = {n}, m = {m}, M = {rows:,}", "moments", log, {"blocked NumPy": lambda: moments(*log)}, rows)
     # The two sides draw different noise, so their gains agree only statistically.
     race("One trial of the paper, M = 10⁶", "trial", [], {"NumPy": trial}, trial()[0, 0], tolerance=0.05)
+    hard()
 
 
 if __name__ == "__main__":

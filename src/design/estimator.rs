@@ -180,7 +180,7 @@ pub fn kalman_correlated(model: &OutputModel) -> Result<KalmanSolution> {
 
 /// (HPHᵀ + V)⁻¹HP, unless precise sensors see the same thing, so that it needs more of P than `f64` holds.
 fn gain_from_covariance(p: &Array2<f64>, output: &Array2<f64>, sensor: &Array2<f64>) -> Option<Array2<f64>> {
-    let inverse = (congruence(p, &output.t()) + sensor).inverse()?;
+    let inverse = dense::solve(&(congruence(p, &output.t()) + sensor), &Array2::eye(sensor.nrows()))?;
     let (gain, seen) = (inverse.dot(&output.dot(p)), output.abs().dot(&p.abs()));
     let terms = (seen.dot(&output.t().abs()) + sensor.abs()).dot(&gain.abs()) + seen;
     let size = norm(&gain);

@@ -5,7 +5,7 @@ use ndarray::{Array2, ArrayRef2};
 use crate::error::{Error, Result};
 use crate::linalg::lyapunov::factor::gramian_factor;
 use crate::linalg::modes::Time;
-use crate::linalg::precision::{Arithmetic, Computation, Figure, settled};
+use crate::linalg::precision::{Arithmetic, Computation, Expansion, Figure, settled};
 use crate::linalg::symmetric::symmetrized;
 use crate::linalg::{check, lyapunov};
 use crate::model::LinearSystem;
@@ -95,7 +95,7 @@ impl Horizon<'_> {
     fn sum(self) -> Result<Array2<f64>> {
         check::count("steps", self.steps, usize::MAX)?;
         let Some([(sum, _)]) = settled(&self) else {
-            let overflowed = self.run::<Array2<f64>>().is_none();
+            let overflowed = self.run::<Expansion<1>>().is_none();
             return Err(if overflowed {
                 Error::Overflow { quantity: "the Gramian" }
             } else {

@@ -32,7 +32,7 @@ pub(super) mod threads;
 mod tests;
 
 pub(super) use double_double::{DoubleDouble, split::Split};
-pub(super) use expansion::Expansion;
+pub(crate) use expansion::Expansion;
 pub(super) use factor::{cholesky::Cholesky, lu::Lu};
 pub(crate) use matrix::Matrix;
 pub(super) use matrix::{

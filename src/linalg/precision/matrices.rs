@@ -1,29 +1,22 @@
 //! Matrix arithmetic in 53, 104, 147, 190 and 64 N bits.
 
-use ndarray::{Array1, Array2, ArrayRef2, Zip};
+use ndarray::{Array1, Array2, ArrayRef2};
 
 use super::big_float::BigFloat;
 use super::{Arithmetic, underflow};
 use crate::linalg::backend::dense;
 use crate::linalg::backend::{Expansion, Matrix};
 
-/// Bits with no pattern, from an entry, its place and the precision: the finalizer of SplitMix64.
-///
-/// Noise that swamps a term can decide a result by its ratios alone, so no two precisions may have the same.
-fn noise<M: Arithmetic>(bits: u64, (i, j): (usize, usize)) -> u64 {
-    let place = (M::BITS as u64) << 48 | (i as u64) << 24 | j as u64;
+/// Bits with no pattern, from an entry, its place and its `words`: the finalizer of SplitMix64.
+fn noise(bits: u64, (i, j): (usize, usize), words: usize) -> u64 {
+    let place = (words as u64) << 48 | (i as u64) << 24 | j as u64;
     let mixed = bits.wrapping_add(place.wrapping_mul(0x9e37_79b9_7f4a_7c15));
     let mixed = (mixed ^ mixed >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
     mixed ^ mixed >> 31
 }
 
-/// Up to two roundings of `x`, of either sign.
-pub(super) fn wobble<M: Arithmetic>(x: f64, at: (usize, usize)) -> f64 {
-    x * f64::EPSILON * (noise::<M>(x.to_bits(), at) as i64 as f64 / 2_f64.powi(62))
-}
-
-/// The factors on the rows and columns with which `f64` inverts a matrix. Every precision must pivot in these units, or
+/// The factors on the rows and columns in which a matrix is inverted. Every precision must pivot in the same units, or
 /// a finer run could lose more digits than the coarser one that it is compared with.
 fn pivoting_units(matrix: &impl Arithmetic) -> [Array1<f64>; 2] {
     let (scaled, units) = dense::equilibrated(&matrix.rounded());
@@ -40,44 +33,11 @@ fn meaningful<M: Arithmetic>(inverse: M) -> Option<M> {
         .then_some(inverse)
 }
 
-/// Each result is disturbed by a rounding of its terms. A rounding of itself takes so few values that two copies of a
-/// large term would often still cancel exactly, and hide that the next precision has lost all its digits there.
-impl Arithmetic for Array2<f64> {
-    const BITS: i32 = 53;
-
-    fn exact(matrix: &ArrayRef2<f64>) -> Self {
-        matrix.to_owned()
-    }
-
-    fn rounded(&self) -> Self {
-        self.clone()
-    }
-
-    fn transposed(&self) -> Self {
-        self.t().to_owned()
-    }
-
-    fn times(&self, right: &Self) -> Self {
-        let mut product = self.dot(right);
-        Zip::indexed(&mut product)
-            .and(&self.abs().dot(&right.abs()))
-            .for_each(|at, x, &terms| *x += wobble::<Self>(terms, at));
-        underflow::watched([self, right], |x| underflow::least(x), product)
-    }
-
-    fn combined(&self, sign: f64, other: &Self) -> Self {
-        Self::from_shape_fn(self.dim(), |at| {
-            self[at] + sign * other[at] + wobble::<Self>(self[at].abs().max(other[at].abs()), at)
-        })
-    }
-
-    fn inverse(&self) -> Option<Self> {
-        dense::solve(self, &Self::eye(self.nrows()))
-    }
-}
-
+/// With one part, each sum and product is disturbed by a rounding of its terms. A rounding of itself takes so few values
+/// that two copies of a large term would often still cancel exactly, and hide that the next precision has lost all its
+/// digits there.
 impl<const N: usize> Arithmetic for Expansion<N> {
-    const BITS: i32 = 104 + 43 * (N as i32 - 2);
+    const BITS: i32 = if N == 1 { 53 } else { 104 + 43 * (N as i32 - 2) };
 
     fn exact(matrix: &ArrayRef2<f64>) -> Self {
         Matrix::from_array(matrix).into()
@@ -92,20 +52,22 @@ impl<const N: usize> Arithmetic for Expansion<N> {
     }
 
     fn times(&self, right: &Self) -> Self {
-        underflow::watched(
-            [self, right],
-            |x| underflow::least(x.0[0].entries()),
-            Expansion::times(self, right),
-        )
+        let mut product = Expansion::times(self, right);
+        if N == 1 {
+            product.disturb(Some(&self.magnitudes().times(&right.magnitudes())), 2.0 * f64::EPSILON);
+        }
+        underflow::watch([self, right], &mut product);
+        product
     }
 
     fn combined(&self, sign: f64, other: &Self) -> Self {
-        let mut sum = self.sum(sign, other);
-        let (leading, unit) = (&sum.0[0], 0.5_f64.powi(Self::BITS - 52));
-        let noise = Matrix::from_fn(leading.rows(), leading.columns(), |i, j| {
-            unit * wobble::<Self>(leading[(i, j)], (i, j))
+        let terms = (N == 1).then(|| {
+            let mut terms = self.magnitudes();
+            terms += &other.magnitudes();
+            terms
         });
-        sum.0[N - 1] += &noise;
+        let mut sum = self.sum(sign, other);
+        sum.disturb(terms.as_ref(), 0.5_f64.powi(Self::BITS - 2));
         sum
     }
 
@@ -152,7 +114,7 @@ impl<const N: usize> Arithmetic for BigMatrix<N> {
     fn combined(&self, sign: f64, other: &Self) -> Self {
         Self(Array2::from_shape_fn(self.0.dim(), |at| {
             let sum = self.0[at] + if sign < 0.0 { -other.0[at] } else { other.0[at] };
-            sum.disturbed(|leading| noise::<Self>(leading, at))
+            sum.disturbed(|leading| noise(leading, at, N))
         }))
     }
 

@@ -4,7 +4,8 @@
 //! Rounding errors shrink with the precision. So once a run agrees with the one before it to six to eight digits, it has
 //! more than `f64` can hold. Every sum is disturbed in its last place, as in Vignes' CESTAC method
 //! (Mathematics and Computers in Simulation 35, 1993). Otherwise two runs could lose the same small term beside a
-//! large one, cancel the large one exactly, and agree on a wrong answer.
+//! large one, cancel the large one exactly, and agree on a wrong answer. No two precisions have the same noise, since
+//! noise that swamps a term can decide a result by its ratios alone.
 
 mod big_float;
 mod matrices;
@@ -15,7 +16,7 @@ mod underflow;
 use ndarray::{Array2, ArrayRef2, Axis};
 
 use self::matrices::BigMatrix;
-use super::backend::Expansion;
+pub(crate) use super::backend::Expansion;
 use super::backend::dense::{largest, norm};
 use super::scaling::ratio;
 
@@ -146,7 +147,7 @@ fn agreed(coarse: &[Figure], fine: &[Figure], gain: f64, is_last: bool) -> Optio
 /// The figures of the first run that agrees with the one before it, each with its relative error.
 pub(crate) fn settle<C: Computation>(computation: &C) -> Option<Vec<(Array2<f64>, f64)>> {
     let ladder = [
-        Rung::of::<Array2<f64>>(f64::INFINITY),
+        Rung::of::<Expansion<1>>(f64::INFINITY),
         Rung::of::<Expansion<2>>(f64::INFINITY),
         Rung::of::<Expansion<3>>(1e10),
         Rung::of::<Expansion<4>>(5e9),

@@ -5,14 +5,11 @@
 
 use std::cell::Cell;
 
-use ndarray::Array2;
-
-use super::Arithmetic;
-use super::matrices::wobble;
+use crate::linalg::backend::{Expansion, Matrix};
 
 /// A term below this may have lost the last of its parts.
 const NEAR: f64 = 1e-255;
-/// The noise, at 10¹³ times what an underflow can lose.
+/// The most noise for each term, at 10¹³ times what an underflow can lose.
 const NOISE: f64 = 1e-310;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -23,8 +20,8 @@ enum Status {
 }
 
 thread_local! {
-    /// As the processor's own flag, which Rust does not let a program read.
-    static STATUS: Cell<Status> = const { Cell::new(Status::Clear) };
+    /// As the processor's own flag, which Rust does not let a program read. Outside a run there is nothing to look for.
+    static STATUS: Cell<Status> = const { Cell::new(Status::Seen) };
 }
 
 /// A thread that waits for others may take up another solve, so each run puts back the status that it found.
@@ -43,27 +40,20 @@ pub(super) fn disturbed<T>(run: impl FnOnce() -> T) -> T {
     with_status(Status::Disturbing, run).0
 }
 
-/// The least magnitude that is not zero.
-pub(super) fn least<'a>(entries: impl IntoIterator<Item = &'a f64>) -> f64 {
-    // One less than zero wraps around to the largest.
-    let below = entries.into_iter().map(|x| x.abs().to_bits().wrapping_sub(1)).min().unwrap_or(u64::MAX);
-    below.checked_add(1).map_or(f64::INFINITY, f64::from_bits)
-}
-
-/// The `product` of two `factors`. In a disturbed run, each entry that has any terms is kept from vanishing.
-pub(super) fn watched<M: Arithmetic>(factors: [&M; 2], least: impl Fn(&M) -> f64, product: M) -> M {
+/// Looks at the `product` of two `factors`. In a disturbed run, each entry that has any terms gets noise.
+pub(super) fn watch<const N: usize>(factors: [&Expansion<N>; 2], product: &mut Expansion<N>) {
     let status = STATUS.get();
-    if status == Status::Seen || least(factors[0]) * least(factors[1]) >= NEAR {
-        return product;
+    if status == Status::Seen || factors[0].least() * factors[1].least() >= NEAR {
+        return;
     }
     if status == Status::Clear {
-        STATUS.set(Status::Seen);
-        return product;
+        return STATUS.set(Status::Seen);
     }
-    let [left, right] = factors.map(|factor| factor.rounded().mapv(|x| f64::from(x != 0.0)));
-    let terms = left.dot(&right);
-    let noise = |at| NOISE * (wobble::<M>(1.0, at) / f64::EPSILON + wobble::<M>(1.0, at).signum());
-    product.plus(&M::exact(&Array2::from_shape_fn(terms.dim(), |at| {
-        if terms[at] > 0.0 { noise(at) } else { 0.0 }
-    })))
+    let support = |x: &Matrix| Matrix::from_fn(x.rows(), x.columns(), |i, j| f64::from(x[(i, j)] != 0.0));
+    let terms = support(&factors[0].0[0]).times(&support(&factors[1].0[0]));
+    // Apart, since the sum must bring it into the leading part.
+    let mut noise = Expansion::from(Matrix::zeros(terms.rows(), terms.columns()));
+    noise.disturb(Some(&terms), 1.0);
+    noise.0[N - 1].scale(NOISE);
+    *product = product.sum(1.0, &noise);
 }

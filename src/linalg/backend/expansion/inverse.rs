@@ -1,6 +1,7 @@
 //! The inverse of an expansion, by Gauss–Jordan elimination with row pivoting.
 
 use super::{Expansion, Parts, absorb, normalized};
+use crate::linalg::backend::matrix::Matrix;
 use crate::linalg::backend::simd::lanes::{Kernel, LANES, Lanes, Quad, dispatch};
 
 impl<const N: usize> Expansion<N> {
@@ -9,7 +10,7 @@ impl<const N: usize> Expansion<N> {
         let (size, width) = (self.0[0].rows(), self.0[0].width());
         let mut entries: Vec<_> = (0..size * width).map(|at| self.read(at)).collect();
         let swaps = dispatch(Eliminate { entries: &mut entries, width })?;
-        let mut inverse = Self::zeros(size, size);
+        let mut inverse = Self::from(Matrix::zeros(size, size));
         entries.into_iter().enumerate().for_each(|(at, parts)| inverse.write(at, parts));
         for part in &mut inverse.0 {
             for i in 0..size {

@@ -4,11 +4,15 @@
 //! some ten times as fast as integer words do.
 
 mod inverse;
+mod noise;
 mod product;
 
 use super::double_double::exact_product::two_sum;
 use super::matrix::Matrix;
 use super::simd::lanes::{Kernel, Lanes, Quad, dispatch};
+
+/// An entry counts as so large that each of its parts is at most this share of the one before it.
+const PART: f64 = 4.0 * f64::EPSILON;
 
 /// The largest part comes first. Each of the others is about a rounding of the one before it.
 #[derive(Clone)]
@@ -19,17 +23,12 @@ type Parts<const N: usize> = [Quad; N];
 
 impl<const N: usize> From<Matrix> for Expansion<N> {
     fn from(leading: Matrix) -> Self {
-        let mut sum = Self::zeros(leading.rows(), leading.columns());
-        sum.0[0] = leading;
-        sum
+        let (rows, columns, mut leading) = (leading.rows(), leading.columns(), Some(leading));
+        Self(std::array::from_fn(|_| leading.take().unwrap_or_else(|| Matrix::zeros(rows, columns))))
     }
 }
 
 impl<const N: usize> Expansion<N> {
-    fn zeros(rows: usize, columns: usize) -> Self {
-        Self(std::array::from_fn(|_| Matrix::zeros(rows, columns)))
-    }
-
     pub(crate) fn total(&self) -> Matrix {
         let mut sum = self.0[N - 1].clone();
         self.0[..N - 1].iter().rev().for_each(|part| sum += part);
@@ -42,6 +41,16 @@ impl<const N: usize> Expansion<N> {
         let mut sum = self.clone();
         dispatch(Add { sum: &mut sum, sign, other });
         sum
+    }
+
+    /// Those of the leading parts, unless a cancellation has left a later one out of order.
+    pub(crate) fn magnitudes(&self) -> Matrix {
+        dispatch(Magnitudes(self))
+    }
+
+    /// The least leading magnitude that is not zero, to its first digits.
+    pub(crate) fn least(&self) -> f64 {
+        dispatch(Least(&self.0[0]))
     }
 
     #[inline(always)]
@@ -98,6 +107,39 @@ impl<const N: usize> Kernel for Add<'_, N> {
                 absorb(lanes, &mut sum, level, lanes.mul(terms[level], Quad::splat(self.sign)));
             }
             self.sum.write(at, normalized(lanes, sum));
+        }
+    }
+}
+
+struct Magnitudes<'a, const N: usize>(&'a Expansion<N>);
+
+impl<const N: usize> Kernel for Magnitudes<'_, N> {
+    type Output = Matrix;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, lanes: L) -> Matrix {
+        let mut sizes = Matrix::zeros(self.0.0[0].rows(), self.0.0[0].columns());
+        for part in self.0.0.iter().rev() {
+            for (size, &x) in sizes.quads_mut().iter_mut().zip(part.quads()) {
+                *size = lanes.max(lanes.mul(*size, Quad::splat(PART.recip())), lanes.abs(x));
+            }
+        }
+        sizes
+    }
+}
+
+struct Least<'a>(&'a Matrix);
+
+impl Kernel for Least<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, _: L) -> f64 {
+        // One less than zero wraps around to the largest.
+        let below = |x: &f64| (x.abs().to_bits().wrapping_sub(1) >> 32) as u32;
+        match self.0.entries().iter().map(below).fold(u32::MAX, u32::min) {
+            u32::MAX => f64::INFINITY,
+            bits => f64::from_bits(u64::from(bits) << 32),
         }
     }
 }

@@ -6,7 +6,6 @@
 
 use super::{Expansion, Parts, normalized};
 use crate::linalg::backend::double_double::{DoubleDouble, exact_product::BIAS};
-use crate::linalg::backend::matrix::Matrix;
 use crate::linalg::backend::simd::lanes::{Kernel, Lanes, Quad, dispatch};
 
 /// The terms after which each bin hands its leading digits back to the one before it.
@@ -14,24 +13,28 @@ const CARRY_EVERY: usize = 16;
 /// The bias of a bin over that of the one before it: 256 roundings of that. So many terms leave it at most 80 of them,
 /// for up to four parts, and a bin stays exact while it holds less than a third of its bias.
 const BIN: f64 = 128.0 * f64::EPSILON;
-/// An entry counts as so large that each of its parts is at most this share of the one before it.
-const PART: f64 = 4.0 * f64::EPSILON;
 /// The rows of a tile, whose bins fit the registers.
 const TILE: usize = 2;
 
 impl<const N: usize> Expansion<N> {
     /// self · right.
     pub(crate) fn times(&self, right: &Self) -> Self {
-        const { assert!(2 <= N && N <= 4) };
+        const { assert!(N <= 4) };
         let (rows, depth, width) = (self.0[0].rows(), self.0[0].columns(), right.0[0].width());
         assert_eq!(depth, right.0[0].rows());
+        // One part and two have quicker kernels of their own.
+        if const { N == 1 } {
+            return self.0[0].times(&right.0[0]).into();
+        }
         if const { N == 2 } {
-            // Two parts have a quicker kernel of their own.
-            let pair = |x: &Self| DoubleDouble { high: x.0[0].clone(), low: x.0[1].clone() };
-            let mut product = pair(self).times(&pair(right));
-            product.normalize();
-            let mut parts = [product.high, product.low].into_iter();
-            return Self(std::array::from_fn(|_| parts.next().expect("two parts")));
+            let DoubleDouble { high, low } = DoubleDouble::product(&self.0[0], &right.0[0]);
+            let mut product = Self::from(high);
+            product.0[N - 1] = low;
+            for (left, right) in [(&self.0[0], &right.0[N - 1]), (&self.0[N - 1], &right.0[0])] {
+                product.0[N - 1].add_product(left, right);
+            }
+            dispatch(Normalize(&mut product));
+            return product;
         }
         let mut left = vec![[[0.0; N]; TILE]; rows.div_ceil(TILE) * depth];
         for (level, part) in self.0.iter().enumerate() {
@@ -45,15 +48,18 @@ impl<const N: usize> Expansion<N> {
         dispatch(Product { left, strips, depth, product: &mut product });
         product
     }
+}
 
-    /// Those of the leading parts, unless a cancellation has left a later one out of order.
-    fn magnitudes(&self) -> Matrix {
-        let mut sizes = Matrix::zeros(self.0[0].rows(), self.0[0].columns());
-        for part in self.0.iter().rev() {
-            let entries = sizes.entries_mut().iter_mut().zip(part.entries());
-            entries.for_each(|(size, x)| *size = x.abs().max(*size / PART));
+struct Normalize<'a, const N: usize>(&'a mut Expansion<N>);
+
+impl<const N: usize> Kernel for Normalize<'_, N> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, lanes: L) {
+        for at in 0..self.0.0[0].quads().len() {
+            self.0.write(at, normalized(lanes, self.0.read(at)));
         }
-        sizes
     }
 }
 

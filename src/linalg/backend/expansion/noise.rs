@@ -1,0 +1,39 @@
+//! Noise in the last part of an expansion.
+
+use super::Expansion;
+use crate::linalg::backend::matrix::Matrix;
+use crate::linalg::backend::simd::lanes::{Kernel, Lanes, dispatch};
+
+impl<const N: usize> Expansion<N> {
+    /// Moves each entry by up to `share` of its size, either way. The sizes are its own unless `sizes` has others. The
+    /// noise depends only on the size, the place and the number of parts.
+    pub(crate) fn disturb(&mut self, sizes: Option<&Matrix>, share: f64) {
+        let (last, earlier) = self.0.split_last_mut().expect("some parts");
+        let sizes = sizes.or(earlier.first()).expect("a single part is given its sizes");
+        dispatch(Disturb { entries: last.entries_mut(), sizes: sizes.entries(), share, salt: N as u32 });
+    }
+}
+
+struct Disturb<'a> {
+    entries: &'a mut [f64],
+    sizes: &'a [f64],
+    share: f64,
+    salt: u32,
+}
+
+impl Kernel for Disturb<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, _: L) {
+        let unit = self.share / f64::from(i32::MAX);
+        for (place, (entry, &size)) in self.entries.iter_mut().zip(self.sizes).enumerate() {
+            let place = ((place as u32) << 3 | self.salt).wrapping_mul(0x9e37_79b9);
+            // The finalizer of MurmurHash3, whose 32-bit products every vector unit has.
+            let mixed = ((size.to_bits() >> 32) as u32 ^ size.to_bits() as u32).wrapping_add(place);
+            let mixed = (mixed ^ mixed >> 16).wrapping_mul(0x85eb_ca6b);
+            let mixed = (mixed ^ mixed >> 13).wrapping_mul(0xc2b2_ae35);
+            *entry += size * (unit * f64::from((mixed ^ mixed >> 16) as i32));
+        }
+    }
+}
