@@ -23,6 +23,10 @@ use super::scaling::ratio;
 /// The relative error that the finer of two runs may have. They must agree to this over their [`Rung::gain`], which
 /// is six digits or more, and so enough for errors to be proportional to the unit of rounding.
 const ERROR: f64 = 1e-16;
+/// A problem that needs so many bits has terms on many scales. Two runs may both lose one whose whole effect is below
+/// those digits, so they must agree to the second figure while a finer run is affordable.
+const STRICT_FROM: i32 = 190;
+const STRICT: f64 = 2e-15;
 /// The floor under the logarithms of a divisor's sizes. With six digits of agreement it leaves them a percent.
 const DIVISOR_FLOOR: f64 = 1e4;
 /// Below this, `f64` and its expansions lose digits to underflow.
@@ -110,6 +114,9 @@ pub(crate) trait Computation {
     fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>>;
 }
 
+/// Figures with their relative errors.
+type Agreed = Vec<(Array2<f64>, f64)>;
+
 /// One precision.
 struct Rung<C> {
     run: fn(&C) -> Option<Vec<Figure>>,
@@ -129,9 +136,9 @@ impl<C: Computation> Rung<C> {
     }
 }
 
-/// The finer figures with their relative errors, if each agrees with the coarser one. `is_last` says that no run in
+/// The finer figures, if each agrees with the coarser one. `is_last` says that no run in
 /// more digits could tell a tiny figure from zero.
-fn agreed(coarse: &[Figure], fine: &[Figure], gain: f64, is_last: bool) -> Option<Vec<(Array2<f64>, f64)>> {
+fn agreed(coarse: &[Figure], fine: &[Figure], gain: f64, is_last: bool) -> Option<Agreed> {
     let figure = |(coarse, fine): (&Figure, &Figure)| {
         let (size, change) = (norm(&fine.value), norm(&(&fine.value - &coarse.value)));
         // What shrinks with the rounding, below its floor or still in the last run, is rounding about zero.
@@ -144,8 +151,8 @@ fn agreed(coarse: &[Figure], fine: &[Figure], gain: f64, is_last: bool) -> Optio
     coarse.iter().zip(fine).map(figure).collect()
 }
 
-/// The figures of the first run that agrees with the one before it, each with its relative error.
-pub(crate) fn settle<C: Computation>(computation: &C) -> Option<Vec<(Array2<f64>, f64)>> {
+/// The figures of the first run that agrees with the one before it.
+pub(crate) fn settle<C: Computation>(computation: &C) -> Option<Agreed> {
     let ladder = [
         Rung::of::<Expansion<1>>(f64::INFINITY),
         Rung::of::<Expansion<2>>(f64::INFINITY),
@@ -161,10 +168,15 @@ pub(crate) fn settle<C: Computation>(computation: &C) -> Option<Vec<(Array2<f64>
     for (index, (coarser, rung)) in rungs.iter().zip(&rungs[1..]).enumerate() {
         let (figures, has_underflowed) = underflow::noticed(|| (rung.run)(computation));
         if let (Some(coarse), Some(fine)) = (&last, &figures) {
-            let is_last = index + 2 == rungs.len() && rung.bits >= 512;
-            let agrees = |coarse: &[Figure]| agreed(coarse, fine, rung.gain(coarser), is_last);
+            let (gain, is_top) = (rung.gain(coarser), index + 2 == rungs.len());
+            let agrees = |coarse: &[Figure]| agreed(coarse, fine, gain, is_top && rung.bits >= 512);
+            let is_close = |all: &Agreed| {
+                is_top || rung.bits < STRICT_FROM || all.iter().all(|(_, error)| *error <= gain * STRICT)
+            };
             let survives = || agrees(&underflow::disturbed(|| (coarser.run)(computation))?);
-            if let Some(all) = agrees(coarse).filter(|_| !has_underflowed || survives().is_some()) {
+            if let Some(all) =
+                agrees(coarse).filter(is_close).filter(|_| !has_underflowed || survives().is_some())
+            {
                 return Some(all);
             }
         }
