@@ -181,7 +181,7 @@ impl Computation for Recursion<'_> {
                 [s![..n, ..n], s![n.., n..], s![n.., ..n]].map(|block| M::exact(&weight.slice(block)));
             let b_times_p = b.transposed().times(&later);
             let curvature = r.plus(&b_times_p.times(&b));
-            let Some(inverse) = curvature.inverse() else {
+            let Some((inverse, volume)) = curvature.inverse_and_volume() else {
                 self.overflowed.set(curvature.size().is_none());
                 self.singular.set(self.singular.get().or(Some(k)));
                 return None;
@@ -202,7 +202,7 @@ impl Computation for Recursion<'_> {
                 rounded.slice(s![..proper, ..proper]),
             ];
             figures.extend(parts.map(|part| Figure::from(part.to_owned())));
-            figures.push(Figure::of_divisor(&inverse));
+            figures.push(Figure::of_divisor(volume));
         }
         Some(figures)
     }

@@ -236,7 +236,10 @@ fn large_equations_are_right_within_their_estimates() {
 fn filters_are_right_with_precise_and_redundant_sensors() {
     sweep_with(
         200,
-        &[200, 1404, 3587, 4220, 4525, 5571, 6855, 11777, 11934, 12392, 14898, 23917, 25485],
+        &[
+            200, 1404, 3587, 4220, 4525, 5571, 6855, 11777, 11934, 12392, 14898, 23917, 25485, 102401,
+            115276, 151213, 159918, 182628,
+        ],
         |random| {
             let Drawn { a, b, units, .. } = draw(random, true, false);
             let outputs = 1 + random.below(3);

@@ -28,6 +28,10 @@ impl<const N: usize> BigFloat<N> {
         (self.exponent, self.words[N - 1])
     }
 
+    pub(super) fn ln_magnitude(&self) -> f64 {
+        (self.words[N - 1] as f64).ln() + (self.exponent - 64) as f64 * std::f64::consts::LN_2
+    }
+
     /// With its last four bits changed by some that `noise` makes of the leading word.
     pub(super) fn disturbed(mut self, noise: impl FnOnce(u64) -> u64) -> Self {
         if !self.is_zero() {

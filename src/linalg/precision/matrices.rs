@@ -25,12 +25,19 @@ fn pivoting_units(matrix: &impl Arithmetic) -> [Array1<f64>; 2] {
     if is_usable { units } else { units.map(|factors| Array1::ones(factors.len())) }
 }
 
-/// The inverse of a matrix in those units, unless the matrix is within its own rounding of a singular one. Noise would
-/// then stand in for what is lost, and two runs could agree on where that leads.
-fn meaningful<M: Arithmetic>(inverse: M) -> Option<M> {
-    let rounded = inverse.rounded();
-    (dense::norm(&rounded) * 8.0 * (rounded.nrows() as f64) < 2_f64.powi(M::BITS.min(1023) - 1))
-        .then_some(inverse)
+/// By an elimination in those units. `scaled` multiplies rows and columns by powers of two.
+fn invert<M: Arithmetic>(
+    matrix: &M,
+    scaled: impl Fn(&M, &Array1<f64>, &Array1<f64>) -> M,
+    eliminate: impl FnOnce(M) -> Option<(M, f64)>,
+) -> Option<(M, f64)> {
+    let [rows, columns] = pivoting_units(matrix);
+    let (inverse, volume) = eliminate(scaled(matrix, &rows, &columns))?;
+    // Within its own rounding of a singular matrix, noise would stand in for what is lost.
+    let condition = dense::norm(&inverse.rounded()) * 8.0 * rows.len() as f64;
+    (condition < 2_f64.powi(M::BITS.min(f64::MAX_EXP) - 1)).then_some(())?;
+    let of_units: f64 = rows.iter().chain(&columns).map(|factor| factor.ln()).sum();
+    Some((scaled(&inverse, &columns, &rows), volume - of_units))
 }
 
 /// With one part, each sum and product is disturbed by a rounding of its terms. A rounding of itself takes so few values
@@ -73,15 +80,13 @@ impl<const N: usize> Arithmetic for Expansion<N> {
 
     /// By elimination, as in the other precisions. Refining the inverse from `f64` would be quicker, but can leave
     /// an error as large as it found, and two runs that agree would then prove nothing.
-    fn inverse(&self) -> Option<Self> {
-        let [rows, columns] = pivoting_units(self);
+    fn inverse_and_volume(&self) -> Option<(Self, f64)> {
         let scaled = |matrix: &Self, rows: &Array1<f64>, columns: &Array1<f64>| {
             Self(matrix.0.each_ref().map(|part| {
                 Matrix::from_fn(rows.len(), rows.len(), |i, j| part[(i, j)] * rows[i] * columns[j])
             }))
         };
-        Some(scaled(&meaningful(Expansion::inverse(&scaled(self, &rows, &columns))?)?, &columns, &rows))
-            .filter(|inverse| inverse.0[0].is_finite())
+        invert(self, scaled, |matrix| matrix.eliminated()).filter(|(inverse, _)| inverse.0[0].is_finite())
     }
 }
 
@@ -118,19 +123,25 @@ impl<const N: usize> Arithmetic for BigMatrix<N> {
         }))
     }
 
-    /// By Gauss–Jordan elimination in place, with row pivoting.
-    fn inverse(&self) -> Option<Self> {
-        let [rows, columns] = pivoting_units(self);
-        let scaled = |matrix: &Array2<BigFloat<N>>, rows: &Array1<f64>, columns: &Array1<f64>| {
-            Array2::from_shape_fn(matrix.dim(), |(i, j)| {
-                matrix[(i, j)].shifted_by(rows[i]).shifted_by(columns[j])
-            })
+    fn inverse_and_volume(&self) -> Option<(Self, f64)> {
+        let scaled = |matrix: &Self, rows: &Array1<f64>, columns: &Array1<f64>| {
+            Self(Array2::from_shape_fn(matrix.0.dim(), |(i, j)| {
+                matrix.0[(i, j)].shifted_by(rows[i]).shifted_by(columns[j])
+            }))
         };
-        let (mut work, size) = (scaled(&self.0, &rows, &columns), self.0.nrows());
-        let mut swaps = Vec::with_capacity(size);
+        invert(self, scaled, Self::eliminated)
+    }
+}
+
+impl<const N: usize> BigMatrix<N> {
+    /// The inverse and ln |det|, by Gauss–Jordan elimination in place, with row pivoting.
+    fn eliminated(self) -> Option<(Self, f64)> {
+        let (size, mut work) = (self.0.nrows(), self.0);
+        let (mut swaps, mut volume) = (Vec::with_capacity(size), 0.0);
         for k in 0..size {
             let best =
                 (k..size).max_by_key(|&i| work[(i, k)].magnitude()).filter(|&i| !work[(i, k)].is_zero())?;
+            volume += work[(best, k)].ln_magnitude();
             swaps.push(best);
             (0..size).for_each(|j| work.swap((k, j), (best, j)));
             let reciprocal = std::mem::replace(&mut work[(k, k)], 1.0.into()).reciprocal();
@@ -144,6 +155,6 @@ impl<const N: usize> Arithmetic for BigMatrix<N> {
         for (k, &swap) in swaps.iter().enumerate().rev() {
             (0..size).for_each(|i| work.swap((i, k), (i, swap)));
         }
-        Some(Self(scaled(&meaningful(Self(work))?.0, &columns, &rows)))
+        Some((Self(work), volume))
     }
 }

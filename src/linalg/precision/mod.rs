@@ -13,7 +13,7 @@ mod matrices;
 mod tests;
 mod underflow;
 
-use ndarray::{Array2, ArrayRef2, Axis};
+use ndarray::{Array2, ArrayRef2, array};
 
 use self::matrices::BigMatrix;
 pub(crate) use super::backend::Expansion;
@@ -27,7 +27,7 @@ const ERROR: f64 = 1e-16;
 /// those digits, so they must agree to the second figure while a finer run is affordable.
 const STRICT_FROM: i32 = 190;
 const STRICT: f64 = 2e-15;
-/// The floor under the logarithms of a divisor's sizes. With six digits of agreement it leaves them a percent.
+/// The floor under the logarithm of a divisor's determinant. With six digits of agreement it leaves that a percent.
 const DIVISOR_FLOOR: f64 = 1e4;
 /// Below this, `f64` and its expansions lose digits to underflow.
 const UNDERFLOW: f64 = f64::MIN_POSITIVE / f64::EPSILON;
@@ -43,8 +43,12 @@ pub(crate) trait Arithmetic: Clone {
     fn times(&self, right: &Self) -> Self;
     /// self + `sign` · other, for a sign of ±1, disturbed in its last place.
     fn combined(&self, sign: f64, other: &Self) -> Self;
-    /// `None` if the matrix is singular in this precision.
-    fn inverse(&self) -> Option<Self>;
+    /// The inverse and ln |det|, unless the matrix is singular in this precision.
+    fn inverse_and_volume(&self) -> Option<(Self, f64)>;
+
+    fn inverse(&self) -> Option<Self> {
+        Some(self.inverse_and_volume()?.0)
+    }
 
     fn plus(&self, other: &Self) -> Self {
         self.combined(1.0, other)
@@ -81,22 +85,13 @@ pub(crate) struct Figure {
 }
 
 impl Figure {
-    /// The sizes of an `inverse` in each direction, to a percent or so.
+    /// From the `volume` of a matrix that is inverted.
     ///
     /// Noise that swamps a divisor can give the same quotient at any level, as when it makes one of two precise sensors
-    /// seem perfect. So a divisor must have some digits of its own, as CESTAC asks too.
-    pub(crate) fn of_divisor(inverse: &impl Arithmetic) -> Self {
-        let inverse = inverse.rounded();
-        // The diagonal does not mix units, but may be zero if the matrix is indefinite.
-        let sizes = if inverse.diag().iter().all(|&x| x > 0.0) {
-            inverse.diag().to_owned()
-        } else {
-            inverse.map_axis(Axis(1), largest)
-        };
-        Self {
-            value: sizes.mapv(|size| size.clamp(f64::MIN_POSITIVE, f64::MAX).ln()).insert_axis(Axis(0)),
-            floor: DIVISOR_FLOOR,
-        }
+    /// seem perfect. So a divisor must have some digits of its own, as CESTAC asks too. The determinant shows that for
+    /// every direction, in any units.
+    pub(crate) fn of_divisor(volume: f64) -> Self {
+        Self { value: array![[volume]], floor: DIVISOR_FLOOR }
     }
 }
 

@@ -56,6 +56,14 @@ fn has_its_bits<const N: usize>() {
         let turn = Array2::from_shape_fn((n, n), |(i, j)| f64::from((i + 1) % n == j) * n as f64);
         let x = draw::<N>(random, (n, n), 0).plus(&Expansion::exact(&turn));
         let (found, expected) = (x.inverse().expect("regular"), exactly(&x).inverse().expect("regular"));
+        // The determinant of a multiple of a permutation, in uneven units.
+        let uneven = &turn * &Array2::from_shape_fn((n, 1), |(i, _)| 3_f64.powi(i as i32));
+        let volume = n as f64 * (n as f64).ln() + (n * (n - 1) / 2) as f64 * 3_f64.ln();
+        let found_volumes = [
+            Expansion::<N>::exact(&uneven).inverse_and_volume().map(|found| found.1),
+            Reference::exact(&uneven).inverse_and_volume().map(|found| found.1),
+        ];
+        assert!(found_volumes.iter().all(|found| (found.expect("regular") - volume).abs() < 1e-11));
         let terms = Array2::from_elem((n, n), found.size().expect("finite"));
         assert!(roundings(&found, &expected, &terms) <= 2.0 * n as f64, "{N} parts, size {n}");
         assert!(Expansion::<N>::exact(&Array2::zeros((n, n))).inverse().is_none());

@@ -36,13 +36,13 @@ pub(crate) struct Optimum<M> {
 }
 
 impl<M: Arithmetic> Terms<M> {
-    /// (R + BᵀPB)⁻¹, the greedy gain and its loop.
-    fn greedy(&self, value: &M) -> Option<[M; 3]> {
+    /// (R + BᵀPB)⁻¹, the greedy gain and its loop, and the volume of R + BᵀPB.
+    fn greedy(&self, value: &M) -> Option<([M; 3], f64)> {
         let b_times_p = self.b.transposed().times(value);
-        let inverse = self.r.plus(&b_times_p.times(&self.b)).inverse()?;
+        let (inverse, volume) = self.r.plus(&b_times_p.times(&self.b)).inverse_and_volume()?;
         let gain = inverse.times(&b_times_p.times(&self.a).plus(&self.cross));
         let closed_loop = self.a.minus(&self.b.times(&gain));
-        Some([inverse, gain, closed_loop])
+        Some(([inverse, gain, closed_loop], volume))
     }
 
     /// As [`solve`](Self::solve), in units where a value with about the squares of `costs` on its diagonal is near one.
@@ -72,16 +72,16 @@ impl<M: Arithmetic> Terms<M> {
         // Uneven factors, so that no step is singular by coincidence where the weights are indefinite.
         let start = Array1::from_shape_fn(states, |i| 1.0 + (i as f64 + 2.0).sqrt().recip() / 3.0);
         let start = M::exact(&Array2::from_diag(&start));
-        let ([inverse, gain, mut a], identity) = (self.greedy(&start)?, M::identity(states));
+        let ([inverse, gain, mut a], identity) = (self.greedy(&start)?.0, M::identity(states));
         let mut g = inverse.through(&self.b.transposed());
         let removed = self.cross.transposed().times(&gain).plus(&start);
         let mut h = self.q.plus(&self.a.transposed().times(&start).times(&a)).minus(&removed);
         for _ in 0..DOUBLINGS {
             if has_vanished(&a)? {
                 let value = h.plus(&start);
-                let [inverse_curvature, gain, closed_loop] = self.greedy(&value)?;
+                let ([inverse_curvature, gain, closed_loop], volume) = self.greedy(&value)?;
                 return Some(Optimum {
-                    witnesses: [decay(&closed_loop)?, Figure::of_divisor(&inverse_curvature)],
+                    witnesses: [decay(&closed_loop)?, Figure::of_divisor(volume)],
                     value,
                     gain,
                     inverse_curvature,
