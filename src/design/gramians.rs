@@ -115,7 +115,7 @@ impl Computation for Horizon<'_> {
     fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
         let (a, factor) = (M::exact(self.a), M::exact(self.factor));
         let first = factor.transposed().times(&factor);
-        let (mut power, mut sum) = (M::exact(self.a), factor.transposed().times(&factor));
+        let (mut power, mut sum) = (a.clone(), first.clone());
         for bit in (0..self.steps.ilog2()).rev() {
             (sum, power) = (sum.plus(&sum.through(&power)), power.times(&power));
             if self.steps >> bit & 1 == 1 {

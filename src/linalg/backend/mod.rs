@@ -9,7 +9,7 @@
 //! | `product` | Matrix products, in double and in single precision |
 //! | `factor` | LU, Cholesky, pivoted Cholesky, triangular solves |
 //! | `double_double` | Up to twice the working precision |
-//! | `expansion` | Up to four times the working precision |
+//! | `expansion` | One to four times the working precision |
 //! | `rows` | Kernels over the rows of a log |
 //!
 //! The solvers' inner loops run on [`MatrixIn`]. Everything else uses ndarray, with the factorisations of [`dense`].

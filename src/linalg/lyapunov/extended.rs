@@ -18,7 +18,7 @@ pub(crate) fn has_vanished<M: Arithmetic>(power: &M) -> Option<bool> {
 
 /// Σ 2ᵏ ‖A^(2ᵏ)‖, a measure of the time that A takes to die out, if it does. It passes each power to `visit`.
 fn square_away<M: Arithmetic>(a: &M, mut visit: impl FnMut(&M)) -> Option<Figure> {
-    let (mut power, mut time, mut late) = (a.transposed().transposed(), 1.0, 0.0);
+    let (mut power, mut time, mut late) = (a.clone(), 1.0, 0.0);
     for level in 0..DOUBLINGS as i32 {
         if has_vanished(&power)? {
             return (late <= 0.5).then(|| array![[time]].into());

@@ -1,7 +1,7 @@
 //! Matrices whose entries are unevaluated sums of N numbers (Priest, 10th Symposium on Computer Arithmetic, 1991).
 //!
 //! Each part after the second adds about 43 bits. They keep the range of `f64`, and in return run in vector registers,
-//! some ten times as fast as integer words do.
+//! several times as fast as integer words do.
 
 mod inverse;
 mod noise;
