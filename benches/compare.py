@@ -114,7 +114,7 @@ def trial(rows=10**6):
 
 def hard():
     """Plants that are sampled a billion times per time constant, which take extended precision."""
-    for n in [4, 12, 50]:
+    for n in [12, 50]:
         m = n // 4
         a, b, q, r = plant(n, 1.1), generator.standard_normal((n, m)), weight(n), weight(m)
         sampled = [np.eye(n) + 1e-9 * a, 1e-9 * b, 1e-9 * q, 1e-9 * r]
