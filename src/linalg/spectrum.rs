@@ -65,11 +65,23 @@ pub(super) fn pencil_eigenvalues(
 /// The triangular T and unitary U of matrix = U T Uᴴ. It is taken in block triangular order, so that no rounding passes
 /// between the blocks.
 pub(super) fn block_schur(matrix: &Array2<f64>) -> Result<(Array2<Complex64>, Array2<Complex64>)> {
+    in_block_order(matrix, dense::complex_schur)
+}
+
+/// The same for eigenvalues and right eigenvectors. In another order, rounding would scatter the modes of a chain.
+pub(super) fn block_eig(matrix: &Array2<f64>) -> Result<(ndarray::Array1<Complex64>, Array2<Complex64>)> {
+    in_block_order(matrix, dense::eig)
+}
+
+fn in_block_order<T>(
+    matrix: &Array2<f64>,
+    factor: impl FnOnce(&ArrayRef2<f64>) -> Result<(T, Array2<Complex64>)>,
+) -> Result<(T, Array2<Complex64>)> {
     let order = graph::blocks(matrix).concat();
-    let (triangle, vectors) = dense::complex_schur(&matrix.select(Axis(0), &order).select(Axis(1), &order))?;
+    let (modes, vectors) = factor(&matrix.select(Axis(0), &order).select(Axis(1), &order))?;
     let mut basis = vectors.clone();
     order.iter().zip(vectors.rows()).for_each(|(&state, row)| basis.row_mut(state).assign(&row));
-    Ok((triangle, basis))
+    Ok((modes, basis))
 }
 
 /// D⁻¹(A − shift · I)D, on which eigenvalues keep their digits.

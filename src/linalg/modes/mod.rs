@@ -10,9 +10,9 @@ use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate};
 use num_complex::Complex64;
 
 pub(crate) use self::certificate::{Certificate, Pencil};
-use super::backend::dense::{self, largest, norm};
+use super::backend::dense::{largest, norm};
 use super::graph::reached;
-use super::spectrum::Balanced;
+use super::spectrum::{Balanced, block_eig};
 use crate::error::{Mode, Result};
 
 /// Moduli that are this near to one count as one: a few roundings of the data could put them on either side.
@@ -134,7 +134,7 @@ pub(crate) fn unreachable_mode(
 
 fn examine(a: &Array2<f64>, b: &Array2<f64>, region: Region) -> Result<Option<Certificate>> {
     let (n, balanced) = (a.nrows(), Balanced::new(&a.t())?);
-    let (values, vectors) = dense::eig(&balanced.matrix)?;
+    let (values, vectors) = block_eig(&balanced.matrix)?;
     let size = norm(&balanced.matrix).max(f64::MIN_POSITIVE);
     // The left eigenvectors of A are these times the scales.
     let weights = Array1::from(balanced.scales) / largest(b).max(1.0);
