@@ -168,7 +168,7 @@ pub fn kalman_correlated(model: &OutputModel) -> Result<KalmanSolution> {
         own,
         costs: costs(dual.as_ref().map(|dual| &dual.value), n),
     });
-    let [(covariance, error), (predictor, _), (gain, _), _, _] = figures.ok_or(failure)?;
+    let [(covariance, error), (predictor, _), (gain, _)] = figures.ok_or(failure)?;
     let residual = dual.map_or(0.0, |dual| dual.report.residual);
     Ok(KalmanSolution {
         predictor_gain: transposed(predictor),

@@ -49,7 +49,7 @@ pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) 
     };
     let costs = costs(rough.as_ref().ok().map(LqrSolution::value), a.nrows());
     let figures = settled(&Sampled { a, b, continuous, dt, costs });
-    let Some([(value, error), (gain, _), (closed_loop, _), _, _]) = figures else {
+    let Some([(value, error), (gain, _), (closed_loop, _)]) = figures else {
         let is_drowned = spectral_radius(system.a())? > DROWNING;
         return Err(rough
             .err()

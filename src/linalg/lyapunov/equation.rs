@@ -198,7 +198,7 @@ impl Equation<Pooled> {
 
     fn in_extended_precision(&self) -> Option<(Matrix, Report)> {
         let series = Series { a: self.a.to_array(), q: self.q.to_array(), shares: self.scaling.shares() };
-        let [(p, error), (_, shaped_error), _] = settled(&series)?;
+        let [(p, error), (_, shaped_error)] = settled(&series)?;
         Some((
             Matrix::from_array(&symmetrized(&p)),
             Report::new(Method::ExtendedPrecision, 0, error.max(shaped_error)),

@@ -28,10 +28,11 @@ pub(super) fn smallest(left: &Array2<f64>, z: Complex64, right: &Array2<f64>, fl
 /// `None` unless the value is surely above `floor`.
 fn above(left: &Array2<f64>, z: Complex64, right: &Array2<f64>, floor: f64) -> Option<Triple> {
     // The conjugate transpose, as a real map of the real and the imaginary part.
-    let (real, imaginary) = ((left - right * z.re).reversed_axes(), (right * z.im).reversed_axes());
+    let real = (left - right * z.re).reversed_axes();
     let adjoint = if z.im == 0.0 {
         real
     } else {
+        let imaginary = (right * z.im).reversed_axes();
         concatenate![
             Axis(0),
             concatenate![Axis(1), real, -&imaginary],

@@ -88,7 +88,9 @@ pub(crate) fn settle<C: Computation>(computation: &C) -> Option<Agreed> {
     None
 }
 
-/// [`settle`], for a computation with a fixed number of figures.
+/// The first K figures of [`settle`]. Any others are witnesses, which must agree too but are of no further use.
 pub(crate) fn settled<const K: usize>(computation: &impl Computation) -> Option<[(Array2<f64>, f64); K]> {
-    settle(computation)?.try_into().ok()
+    let mut figures = settle(computation)?;
+    figures.truncate(K);
+    figures.try_into().ok()
 }

@@ -40,6 +40,11 @@ fn invert<M: Arithmetic>(
     Some((scaled(&inverse, &columns, &rows), volume - of_units))
 }
 
+/// The share by which a result is disturbed: two units in its last place.
+fn last_place<M: Arithmetic>() -> f64 {
+    0.5_f64.powi(M::BITS - 2)
+}
+
 /// With one part, each sum and product is disturbed by a rounding of its terms. A rounding of itself takes so few values
 /// that two copies of a large term would often still cancel exactly, and hide that the next precision has lost all its
 /// digits there.
@@ -61,20 +66,21 @@ impl<const N: usize> Arithmetic for Expansion<N> {
     fn times(&self, right: &Self) -> Self {
         let mut product = Expansion::times(self, right);
         if N == 1 {
-            product.disturb(Some(&self.magnitudes().times(&right.magnitudes())), 2.0 * f64::EPSILON);
+            product.disturb_by(&self.magnitudes().times(&right.magnitudes()), last_place::<Self>());
         }
         underflow::watch([self, right], &mut product);
         product
     }
 
     fn combined(&self, sign: f64, other: &Self) -> Self {
-        let terms = (N == 1).then(|| {
+        let mut sum = self.sum(sign, other);
+        if N == 1 {
             let mut terms = self.magnitudes();
             terms += &other.magnitudes();
-            terms
-        });
-        let mut sum = self.sum(sign, other);
-        sum.disturb(terms.as_ref(), 0.5_f64.powi(Self::BITS - 2));
+            sum.disturb_by(&terms, last_place::<Self>());
+        } else {
+            sum.disturb(last_place::<Self>());
+        }
         sum
     }
 

@@ -53,7 +53,7 @@ pub(super) fn watch<const N: usize>(factors: [&Expansion<N>; 2], product: &mut E
     let terms = support(&factors[0].0[0]).times(&support(&factors[1].0[0]));
     // Apart, since the sum must bring it into the leading part.
     let mut noise = Expansion::from(Matrix::zeros(terms.rows(), terms.columns()));
-    noise.disturb(Some(&terms), 1.0);
+    noise.disturb_by(&terms, 1.0);
     noise.0[N - 1].scale(NOISE);
     *product = product.sum(1.0, &noise);
 }

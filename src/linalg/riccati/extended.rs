@@ -115,7 +115,7 @@ pub(crate) fn work(states: usize, inputs: usize) -> f64 {
 impl Equation {
     /// The scaled solution, from a computation that gives the [`figures`](Self::figures).
     pub(in crate::linalg) fn solve_extended(computation: &impl Computation) -> Option<Solved> {
-        let [(value, value_error), (gain, gain_error), (_, shaped_error), (_, shaped_gain_error), _, _] =
+        let [(value, value_error), (gain, gain_error), (_, shaped_error), (_, shaped_gain_error)] =
             settled(computation)?;
         let evidence = Evidence {
             value_error: value_error.max(shaped_error),

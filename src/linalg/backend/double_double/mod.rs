@@ -22,13 +22,13 @@ impl<S: Storage> From<MatrixIn<S>> for DoubleDouble<S> {
     }
 }
 
-impl<S: Storage> DoubleDouble<S> {
-    /// Whether products with the low part are needed. It is often zero.
-    #[inline(always)]
-    pub(crate) fn has_low(&self) -> bool {
-        S::FIXED || self.low.quads().iter().any(|quad| quad.0.iter().fold(false, |any, &x| any | (x != 0.0)))
-    }
+/// Whether products with a low part are needed. It is often zero.
+#[inline(always)]
+fn matters<S: Storage>(low: &MatrixIn<S>) -> bool {
+    S::FIXED || low.quads().iter().any(|quad| quad.0.iter().fold(false, |any, &x| any | (x != 0.0)))
+}
 
+impl<S: Storage> DoubleDouble<S> {
     /// left · right, for factors in working precision.
     #[inline(always)]
     pub(crate) fn product<'a>(left: impl Into<Left<'a>>, right: &MatrixIn<S>) -> Self {
@@ -40,7 +40,7 @@ impl<S: Storage> DoubleDouble<S> {
     pub(crate) fn left_times<'a>(&self, left: impl Into<Left<'a>>) -> Self {
         let left = left.into();
         let mut result = Self::product(left, &self.high);
-        if self.has_low() {
+        if matters(&self.low) {
             result.low.add_product(left, &self.low);
         }
         result
@@ -58,9 +58,18 @@ impl<S: Storage> DoubleDouble<S> {
     /// self · right.
     #[inline(always)]
     pub(crate) fn times(&self, right: &Self) -> Self {
-        let mut result = right.left_times(&self.high);
-        if self.has_low() {
-            result.low.add_product(&self.low, &right.high);
+        Self::product_of_parts([&self.high, &self.low], [&right.high, &right.low])
+    }
+
+    /// left · right, from the high and the low part of each.
+    #[inline(always)]
+    pub(super) fn product_of_parts(left: [&MatrixIn<S>; 2], right: [&MatrixIn<S>; 2]) -> Self {
+        let mut result = Self::product(left[0], right[0]);
+        if matters(right[1]) {
+            result.low.add_product(left[0], right[1]);
+        }
+        if matters(left[1]) {
+            result.low.add_product(left[1], right[0]);
         }
         result
     }

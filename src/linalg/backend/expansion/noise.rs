@@ -5,13 +5,22 @@ use crate::linalg::backend::matrix::Matrix;
 use crate::linalg::backend::simd::lanes::{Kernel, Lanes, dispatch};
 
 impl<const N: usize> Expansion<N> {
-    /// Moves each entry by up to `share` of its size, either way. The sizes are its own unless `sizes` has others. The
-    /// noise depends only on the size, the place and the number of parts.
-    pub(crate) fn disturb(&mut self, sizes: Option<&Matrix>, share: f64) {
-        let (last, earlier) = self.0.split_last_mut().expect("some parts");
-        let sizes = sizes.or(earlier.first()).expect("a single part is given its sizes");
-        dispatch(Disturb { entries: last.entries_mut(), sizes: sizes.entries(), share, salt: N as u32 });
+    /// Moves each entry by up to `share` of its entry in `sizes`, either way.
+    pub(crate) fn disturb_by(&mut self, sizes: &Matrix, share: f64) {
+        disturb::<N>(&mut self.0[N - 1], sizes, share);
     }
+
+    /// The same by the entry's own size. It does nothing to a single part.
+    pub(crate) fn disturb(&mut self, share: f64) {
+        if let [leading, .., last] = self.0.as_mut_slice() {
+            disturb::<N>(last, leading, share);
+        }
+    }
+}
+
+/// The noise depends only on the size, the place and the number of parts.
+fn disturb<const N: usize>(last: &mut Matrix, sizes: &Matrix, share: f64) {
+    dispatch(Disturb { entries: last.entries_mut(), sizes: sizes.entries(), share, salt: N as u32 });
 }
 
 struct Disturb<'a> {

@@ -27,14 +27,12 @@ impl<const N: usize> Expansion<N> {
             return self.0[0].times(&right.0[0]).into();
         }
         if const { N == 2 } {
-            let DoubleDouble { high, low } = DoubleDouble::product(&self.0[0], &right.0[0]);
-            let mut product = Self::from(high);
-            product.0[N - 1] = low;
-            for (left, right) in [(&self.0[0], &right.0[N - 1]), (&self.0[N - 1], &right.0[0])] {
-                product.0[N - 1].add_product(left, right);
-            }
-            dispatch(Normalize(&mut product));
-            return product;
+            let [left, right] = [self, right].map(|factor| [&factor.0[0], &factor.0[N - 1]]);
+            let mut product = DoubleDouble::product_of_parts(left, right);
+            product.normalize();
+            let mut parts = Self::from(product.high);
+            parts.0[N - 1] = product.low;
+            return parts;
         }
         let mut left = vec![[[0.0; N]; TILE]; rows.div_ceil(TILE) * depth];
         for (level, part) in self.0.iter().enumerate() {
@@ -47,19 +45,6 @@ impl<const N: usize> Expansion<N> {
         let mut product = Self::from(self.magnitudes().times(&right.magnitudes()));
         dispatch(Product { left, strips, depth, product: &mut product });
         product
-    }
-}
-
-struct Normalize<'a, const N: usize>(&'a mut Expansion<N>);
-
-impl<const N: usize> Kernel for Normalize<'_, N> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<L: Lanes>(self, lanes: L) {
-        for at in 0..self.0.0[0].quads().len() {
-            self.0.write(at, normalized(lanes, self.0.read(at)));
-        }
     }
 }
 
