@@ -24,7 +24,8 @@ pub(crate) fn schur(matrix: Array2<Complex64>) -> Option<(Array2<Complex64>, Arr
     while end > 1 {
         let h = &mut form.matrix;
         let is_negligible = |&k: &usize| {
-            h[(k, k - 1)].l1_norm() <= f64::EPSILON * largest.max(h[(k, k)].l1_norm() + h[(k - 1, k - 1)].l1_norm())
+            h[(k, k - 1)].l1_norm()
+                <= f64::EPSILON * largest.max(h[(k, k)].l1_norm() + h[(k - 1, k - 1)].l1_norm())
         };
         let start = (1..end).rev().find(is_negligible).unwrap_or(0);
         if start > 0 {
