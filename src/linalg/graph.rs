@@ -1,9 +1,10 @@
-//! Which states feed which: what follows from the zeros of A alone.
+//! Which states feed which: what follows from the zeros of A and B alone.
 
 use ndarray::ArrayRef2;
 
-/// The states that some path through A leads to from the `marked` ones, themselves included.
-pub(super) fn reached(a: &ArrayRef2<f64>, mut marked: Vec<bool>) -> Vec<bool> {
+/// The states that no path through A leads to from the inputs, and the others.
+pub(super) fn driven(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> [Vec<usize>; 2] {
+    let mut marked: Vec<bool> = b.rows().into_iter().map(|row| row.iter().any(|&x| x != 0.0)).collect();
     let mut open: Vec<usize> = (0..marked.len()).filter(|&i| marked[i]).collect();
     while let Some(j) = open.pop() {
         for i in 0..marked.len() {
@@ -12,7 +13,7 @@ pub(super) fn reached(a: &ArrayRef2<f64>, mut marked: Vec<bool>) -> Vec<bool> {
             }
         }
     }
-    marked
+    [false, true].map(|wanted| (0..marked.len()).filter(|&i| marked[i] == wanted).collect())
 }
 
 /// The sets of states that all feed one another, in an order that makes A block upper triangular. It is Kosaraju's

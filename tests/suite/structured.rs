@@ -413,6 +413,25 @@ fn twin_plants_are_never_controllable() {
     });
 }
 
+/// Each hidden state has some driven ones added to it, in whatever units they have, and the result is rounded once.
+#[test]
+fn a_hidden_plant_is_found_behind_one_of_another_speed() {
+    sweep_with(200, &[129, 1163, 1763, 3549], |random| {
+        let sizes = [(1 + random.below(8), 1 + random.below(3)), (1 + random.below(4), 1)];
+        let [driven, hidden] = sizes.map(|sizes| draw_sized(random, sizes, true, false));
+        let (n, size) = (driven.a.nrows(), driven.a.nrows() + hidden.a.nrows());
+        let (mut a, mut b) = (Matrix::zeros((size, size)), Matrix::zeros((size, driven.b.ncols())));
+        a.slice_mut(s![..n, ..n]).assign(&driven.a);
+        a.slice_mut(s![n.., n..]).assign(&hidden.a);
+        b.slice_mut(s![..n, ..]).assign(&driven.b);
+        let shear = Matrix::from_shape_fn(a.dim(), |(i, j)| f64::from(i >= n && j < n && (i + j) % 3 == 0));
+        let [into, back] = [1.0, -1.0].map(|sign| exact(&(eye(size) + &shear * sign)));
+        let [a, b] = [&(&into * &exact(&a)) * &back, &into * &exact(&b)].map(|x| x.rounded());
+        assert!(!is_controllable(&LinearSystem::new(&a, &b).unwrap()).unwrap());
+        "found".into()
+    });
+}
+
 #[test]
 fn plants_that_only_look_unreachable_are_solved() -> Result<()> {
     let delayed =

@@ -51,6 +51,12 @@ impl Pencil {
         Self::new(matrix, states, weights)
     }
 
+    /// The same pencil with another guess, in which zeros may stand for tiny entries.
+    pub(super) fn weighted(&self, weights: Array1<f64>) -> Self {
+        let floor = (largest(&weights) * f64::MIN_POSITIVE.sqrt()).max(f64::MIN_POSITIVE);
+        Self::new(self.matrix.clone(), self.states, weights.mapv(|weight| weight.max(floor)))
+    }
+
     pub(crate) fn certificate_at(&self, z: Complex64) -> Result<Option<Certificate>> {
         self.search(z, 0)
     }

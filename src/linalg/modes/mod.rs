@@ -3,33 +3,22 @@
 //! Eigenvalues only suggest where to look. A claim is made once there is a [`Certificate`] for it.
 
 mod certificate;
+mod clusters;
 mod distance;
 mod singular;
+mod suspects;
 
-use ndarray::{Array1, Array2, ArrayRef2, Axis, concatenate};
+use ndarray::{ArrayRef2, Axis};
 use num_complex::Complex64;
 
 pub(crate) use self::certificate::{Certificate, Pencil};
-use super::backend::dense::{largest, norm};
-use super::graph::reached;
-use super::spectrum::{Balanced, block_eig};
+use self::suspects::examine;
+use super::backend::dense::largest;
+use super::graph::driven;
 use crate::error::{Mode, Result};
 
 /// Moduli that are this near to one count as one: a few roundings of the data could put them on either side.
 pub(crate) const MARGIN: f64 = 1e-14;
-/// How far rounding can move an eigenvalue, relative to the size of A − I or A: the eighth root of ε, as for a
-/// Jordan block of that size.
-const SCATTER: f64 = 1e-2;
-/// An eigenvector is good to about ε over the gap to the next eigenvalue. A mode whose drive times that gap is
-/// above this is reached beyond doubt, even if it is the split part of a Jordan block of six.
-const REACHED: f64 = 1e-5;
-/// A mode whose distance from being unreached is above this share of the size of A is not worth a second look. It is
-/// how far rounding moves a mode that is repeated three times in a Jordan block.
-const DISTANT: f64 = 1e-5;
-/// Each suspect takes a few singular value decompositions. So many are examined at any size, which keeps the cost
-/// O(n³), and more while their number times n³ is below the second figure. If that leaves some out, as many again
-/// are picked from those by their distance from being unreached.
-const SUSPECTS: (usize, usize) = (12, 4_000_000);
 
 /// Where the stable modes lie.
 #[derive(Clone, Copy, PartialEq)]
@@ -87,6 +76,10 @@ impl Region {
         }
     }
 
+    fn time(self) -> Time {
+        if let Self::Unstable(time) | Self::Boundary(time) = self { time } else { Time::Discrete }
+    }
+
     fn is_near(self, z: Complex64, scatter: f64) -> bool {
         match self {
             Self::Anywhere => true,
@@ -104,9 +97,7 @@ pub(crate) fn unreachable_mode(
     region: Region,
 ) -> Result<Option<Mode>> {
     // The modes of the states that no path leads to are unreachable whatever the numbers are.
-    let driven = reached(a, b.rows().into_iter().map(|row| largest(row) > 0.0).collect());
-    for wanted in [false, true] {
-        let states: Vec<usize> = (0..a.nrows()).filter(|&i| driven[i] == wanted).collect();
+    for (is_driven, states) in [false, true].into_iter().zip(driven(a, b)) {
         if states.is_empty() {
             continue;
         }
@@ -118,7 +109,7 @@ pub(crate) fn unreachable_mode(
                     && a.column(states[k]).indexed_iter().all(|(i, &x)| x == f64::from(i == states[k]))
             };
             let sums: Vec<usize> = (0..states.len()).filter(is_sum).collect();
-            let of_integrators = wanted && !sums.is_empty() && region == Region::Unstable(Time::Discrete);
+            let of_integrators = is_driven && !sums.is_empty() && region == Region::Unstable(Time::Discrete);
             let most = largest(&found.shares);
             let named = if of_integrators {
                 sums
@@ -127,67 +118,6 @@ pub(crate) fn unreachable_mode(
             };
             let states = named.into_iter().map(|k| states[k]).collect();
             return Ok(Some(Mode { eigenvalue: found.at, states, of_integrators }));
-        }
-    }
-    Ok(None)
-}
-
-fn examine(a: &Array2<f64>, b: &Array2<f64>, region: Region) -> Result<Option<Certificate>> {
-    let (n, balanced) = (a.nrows(), Balanced::new(&a.t())?);
-    let (values, vectors) = block_eig(&balanced.matrix)?;
-    let size = norm(&balanced.matrix).max(f64::MIN_POSITIVE);
-    // The left eigenvectors of A are these times the scales.
-    let weights = Array1::from(balanced.scales) / largest(b).max(1.0);
-    let mut inputs = b * &weights.view().insert_axis(Axis(1));
-    inputs.columns_mut().into_iter().for_each(|mut column| column /= largest(&column).max(f64::MIN_POSITIVE));
-    let drives =
-        inputs.t().dot(&vectors.mapv(|z| z.re)).abs() + inputs.t().dot(&vectors.mapv(|z| z.im)).abs();
-
-    let scatter = SCATTER * size + 4.0 * MARGIN * balanced.shift;
-    let mut suspects: Vec<(f64, Complex64)> = Vec::new();
-    for (k, &value) in values.iter().enumerate() {
-        let others = (0..n).filter(|&j| j != k);
-        let gap = others.fold(size, |gap, j| gap.min((values[j] - value).norm())) / size;
-        let (doubt, value) = (largest(drives.column(k)) * gap, value + balanced.shift);
-        let is_new =
-            suspects.iter().all(|(_, other)| (other - value).norm() > 4.0 * f64::EPSILON * value.norm());
-        if doubt <= REACHED && value.im >= -f64::EPSILON * size && region.is_near(value, scatter) && is_new {
-            suspects.push((doubt, value));
-        }
-    }
-    let time =
-        if let Region::Unstable(time) | Region::Boundary(time) = region { time } else { Time::Discrete };
-    let key = |z| if let Region::Boundary(_) = region { time.excess(z).abs() } else { -time.excess(z) };
-    // Those whose drive is all rounding come first.
-    let is_faint = |doubt: f64| doubt > n as f64 * f64::EPSILON;
-    suspects.sort_by(|x, y| is_faint(x.0).cmp(&is_faint(y.0)).then(key(x.1).total_cmp(&key(y.1))));
-    let pencil = Pencil::new(concatenate![Axis(1), *a, *b], n, weights);
-    let most = SUSPECTS.0.max(SUSPECTS.1 / n / n / n);
-    let (first, rest) = suspects.split_at(most.min(suspects.len()));
-    for &(_, value) in first {
-        if let Some(found) = region.search(&pencil, value, scatter)? {
-            return Ok(Some(found));
-        }
-    }
-    // The eigenvectors of a repeated mode say nothing, so identical axes make every mode a suspect.
-    if !rest.is_empty() {
-        let points: Vec<Complex64> = rest.iter().map(|(_, z)| (z - balanced.shift) / size).collect();
-        let distances = distance::distances(&(&balanced.matrix / size), &inputs, &points)?;
-        let mut near: Vec<_> = distances.into_iter().zip(rest).filter(|(x, _)| *x <= DISTANT).collect();
-        near.sort_by(|x, y| x.0.total_cmp(&y.0));
-        for (_, &(_, value)) in near.into_iter().take(most) {
-            if let Some(found) = region.search(&pencil, value, scatter)? {
-                return Ok(Some(found));
-            }
-        }
-    }
-    // Rounding splits a chain of integrators into modes around its true place, which no search may find again.
-    let real_edges: &[f64] = if time == Time::Discrete { &[1.0, -1.0] } else { &[0.0] };
-    for edge in real_edges.iter().map(Complex64::from) {
-        if values.iter().any(|value| (value + balanced.shift - edge).norm() <= scatter)
-            && let Some(found) = pencil.certificate_at(edge)?
-        {
-            return Ok(Some(found));
         }
     }
     Ok(None)
