@@ -7,6 +7,7 @@ use super::equation::{Data, Equation};
 use crate::error::{Error, Result};
 use crate::linalg::backend::dense::{self, largest};
 use crate::linalg::modes::{Pencil, Region, Time, unreachable_mode};
+use crate::linalg::spectrum::Balanced;
 use crate::linalg::symmetric::CholeskyFactor;
 use crate::linalg::{check, spectrum};
 
@@ -34,8 +35,7 @@ pub(crate) fn diagnose(data: Data<'_>, time: Time) -> Result<Option<Error>> {
     let dynamics = concatenate![Axis(0), data.a.t(), data.b.t()];
     let free_motions = Pencil::unweighted(concatenate![Axis(1), dynamics, weight], n);
     let inputs_cost = CholeskyFactor::new(data.r).is_some();
-    // Any point will do, since such a motion then exists at all of them.
-    if time == Time::Discrete && !inputs_cost && free_motions.certificate_at(Complex64::cis(1.1))?.is_some() {
+    if time == Time::Discrete && !inputs_cost && is_singular(&free_motions, data.a)? {
         let cause = "R + BᵀPB is singular, because some combination of inputs has no effect on the cost";
         return Ok(Some(Error::NoUniqueSolution { cause: cause.into() }));
     }
@@ -62,6 +62,18 @@ pub(crate) fn diagnose(data: Data<'_>, time: Time) -> Result<Option<Error>> {
         }
     }
     Ok(None)
+}
+
+/// Whether there are free motions at every z. One point cannot tell: far from the modes of a long chain that is sampled
+/// fast, its response is below rounding too.
+fn is_singular(free_motions: &Pencil, a: &ArrayRef2<f64>) -> Result<bool> {
+    let arbitrary = Complex64::cis(1.1);
+    if free_motions.certificate_at(arbitrary)?.is_none() {
+        return Ok(false);
+    }
+    let Balanced { matrix, shift, .. } = Balanced::new(a)?;
+    let near_modes = shift + arbitrary * largest(&matrix);
+    Ok(free_motions.certificate_at(near_modes)?.is_some())
 }
 
 /// In the units of its own diagonal.
