@@ -24,8 +24,8 @@ use super::gramians::square;
 use crate::error::{Error, Result};
 use crate::linalg::continuous::solve_stable;
 use crate::linalg::lyapunov::factor::gramian_factor;
-use crate::linalg::modes::{Region, Time, unreachable_mode};
-use crate::linalg::{Report, check, solve_care_with_report};
+use crate::linalg::modes::Time;
+use crate::linalg::{Report, check, controllability, solve_care_with_report};
 use crate::model::Cost;
 
 /// The optimal regulator u(t) = −Kx(t) for a continuous-time plant. Made by [`lqr`].
@@ -188,19 +188,19 @@ pub fn observability_factor(a: &ArrayRef2<f64>, output: &ArrayRef2<f64>) -> Resu
 }
 
 /// Whether the inputs reach every mode on or right of the imaginary axis. The test is that of
-/// [`is_controllable`](crate::is_controllable).
+/// the discrete [`is_stabilizable`](crate::is_stabilizable).
 ///
 /// # Errors
-/// The matrices must be finite and of matching shapes.
+/// As for that one. The matrices must be finite and of matching shapes.
 pub fn is_stabilizable(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Result<bool> {
     check::pair(a, b)?;
-    Ok(unreachable_mode(a, b, Region::Unstable(Time::Continuous))?.is_none())
+    controllability::is_stabilizable(a, b, Time::Continuous)
 }
 
 /// Whether y = output · x shows every mode on or right of the imaginary axis.
 ///
 /// # Errors
-/// The matrices must be finite and of matching shapes.
+/// As for [`is_stabilizable`].
 pub fn is_detectable(a: &ArrayRef2<f64>, output: &ArrayRef2<f64>) -> Result<bool> {
     check_output(a, output)?;
     is_stabilizable(&a.t(), &output.t())

@@ -1,21 +1,22 @@
-//! Structural tests, by the eigenvectors and never by the rank of the Kalman matrix.
+//! Structural tests: which modes the inputs reach, and which the outputs show.
 
 use ndarray::ArrayRef2;
 
 use super::LinearSystem;
 use crate::error::Result;
-use crate::linalg::modes::{Region, Time, unreachable_mode};
-
-const UNSTABLE: Region = Region::Unstable(Time::Discrete);
+use crate::linalg::controllability;
+use crate::linalg::modes::Time;
 
 /// Whether the inputs reach every mode of the plant.
 ///
-/// A plant counts as uncontrollable if changing each entry by a few roundings would make it so. An entry that is
-/// zero stays zero, so units do not matter. The test is that of Hautus, on the modes whose eigenvectors are nearly
-/// orthogonal to B, with the entrywise bound of Oettli and Prager (Numerische Mathematik 6, 1964). To stay within
-/// O(n³) time, a plant of more than 44 states has only its most doubtful modes examined: twelve or more by their
-/// eigenvectors, and as many by the smallest singular value of \[A − zI, B\]. So `false` is always proved, but `true`
-/// can be wrong if that value is near zero at more than twelve modes.
+/// `true` is proved for exactly the numbers given, by the rank of the Kalman matrix modulo a prime. `false` means that
+/// this rank falls short for two primes of 57 bits, or that changing each entry by a few roundings would leave a mode
+/// unreached. An entry that is zero stays zero, so units do not matter.
+///
+/// The latter is Hautus' test with the entrywise bound of Oettli and Prager (Numerische Mathematik 6, 1964). It
+/// catches plants that only the rounding of their own entries has made controllable, but its search can miss one. That
+/// is likeliest in a basis that adds up states of very different sizes, or above 44 states, where only the most
+/// doubtful modes are examined so that the time stays O(n³).
 ///
 /// # Errors
 /// [`Overflow`](crate::Error::Overflow) if the entries span more than `f64` can scale.
@@ -29,15 +30,20 @@ const UNSTABLE: Region = Region::Unstable(Time::Discrete);
 /// ```
 #[doc(alias = "ctrb")]
 pub fn is_controllable(system: &LinearSystem) -> Result<bool> {
-    Ok(unreachable_mode(system.a(), system.b(), Region::Anywhere)?.is_none())
+    controllability::is_controllable(system.a(), system.b())
 }
 
 /// Whether the inputs reach every mode on or outside the unit circle.
 ///
+/// `false` means that such a mode is unreached, or would be after a few roundings, as for [`is_controllable`]. `true`
+/// means that the states which no input feeds are stable, and that the others are controllable, stable, or have a
+/// verified stabilizing gain.
+///
 /// # Errors
-/// As for [`is_controllable`].
+/// As for [`is_controllable`]. [`IllConditioned`](crate::Error::IllConditioned) if some mode is unreached, and can be
+/// shown neither stable nor unstable.
 pub fn is_stabilizable(system: &LinearSystem) -> Result<bool> {
-    Ok(unreachable_mode(system.a(), system.b(), UNSTABLE)?.is_none())
+    controllability::is_stabilizable(system.a(), system.b(), Time::Discrete)
 }
 
 /// Whether y = output · x shows every mode of the plant. Pass Q to ask what a cost sees.
@@ -47,14 +53,14 @@ pub fn is_stabilizable(system: &LinearSystem) -> Result<bool> {
 #[doc(alias = "obsv")]
 pub fn is_observable(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<bool> {
     system.check_output(output)?;
-    Ok(unreachable_mode(&system.a().t(), &output.t(), Region::Anywhere)?.is_none())
+    controllability::is_controllable(&system.a().t(), &output.t())
 }
 
 /// Whether y = output · x shows every mode on or outside the unit circle.
 ///
 /// # Errors
-/// As for [`is_observable`].
+/// As for [`is_observable`] and [`is_stabilizable`].
 pub fn is_detectable(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<bool> {
     system.check_output(output)?;
-    Ok(unreachable_mode(&system.a().t(), &output.t(), UNSTABLE)?.is_none())
+    controllability::is_stabilizable(&system.a().t(), &output.t(), Time::Discrete)
 }

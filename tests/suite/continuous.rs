@@ -12,7 +12,7 @@ use crate::precise::{Precise, exact};
 use crate::structured::{Drawn, assert_right, draw, sweep, sweep_with};
 
 /// AX + XB = C as one linear system.
-fn sylvester(a: &Precise, b: &Precise, c: &Precise) -> Option<Precise> {
+pub fn sylvester(a: &Precise, b: &Precise, c: &Precise) -> Option<Precise> {
     Some(
         (&a.beside_identity(b.size(), true) + &b.t().beside_identity(a.size(), false))
             .solve(&c.reshaped(1))?

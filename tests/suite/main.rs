@@ -22,6 +22,7 @@ mod loops;
 mod lyapunov;
 mod outputs;
 mod precise;
+mod repeated;
 mod riccati;
 #[cfg(feature = "serde")]
 mod storage;
