@@ -1,6 +1,6 @@
 //! AX + XB = C, of which the continuous Lyapunov equation is the case B = Aᵀ.
 
-use ndarray::{Array1, Array2, ArrayRef2, Axis, linalg::kron};
+use ndarray::{Array1, Array2, ArrayRef2, Axis};
 use num_complex::Complex64;
 
 use super::cayley::{Cayley, StableLyapunov, bilinear, shift};
@@ -8,7 +8,7 @@ use super::schur::SchurForms;
 use crate::error::{Error, Result, Rounded};
 use crate::linalg::backend::dense::{largest, norm};
 use crate::linalg::backend::{DoubleDouble, Matrix, threads};
-use crate::linalg::lyapunov::extended::series;
+use crate::linalg::lyapunov::extended::{series, system};
 use crate::linalg::lyapunov::refine::generic_matrix;
 use crate::linalg::lyapunov::smith::{LEVELS, TRUSTED, Tail, correction_tail, of_partial_sum};
 use crate::linalg::modes::{MARGIN, Pencil, Region, Time, unreachable_mode};
@@ -22,8 +22,6 @@ use crate::linalg::{Method, Report, check};
 const MAX_STEPS: usize = 12;
 /// Where the first sum is cut off.
 const FIRST_TAIL: f64 = 1e-13;
-/// The most unknowns of an equation that is solved as one linear system, as a last resort.
-const MAX_UNKNOWNS: usize = 400;
 /// The room left for a rate of convergence that is only observed.
 const SAFETY: f64 = 10.0;
 /// An equation counts as regular once a generic solution has settled to this.
@@ -248,15 +246,10 @@ impl Computation for Extended<'_> {
 
     fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
         let [a, b, c] = [&self.equation.a, &self.equation.b, &self.equation.c].map(Matrix::to_array);
-        let (n, m) = c.dim();
+        let n = c.nrows();
         (norm(&a) + norm(&b) + norm(&c)).is_finite().then_some(())?;
         let (x, witness) = if self.as_system {
-            (n * m <= MAX_UNKNOWNS).then_some(())?;
-            let inverse = M::exact(&kron(&a, &Array2::eye(m)))
-                .plus(&M::exact(&kron(&Array2::eye(n), &b.t())))
-                .inverse()?;
-            let x = inverse.times(&M::exact(&c.flatten().insert_axis(Axis(1)))).rounded();
-            (Array2::from_shape_fn((n, m), |(i, j)| x[(i * m + j, 0)]), inverse.rounded().into())
+            system([a.view(), b.view()], &c, |by_left: M, by_right| by_left.plus(&by_right))?
         } else {
             let shift = shift(self.equation.a.clone()).filter(|_| self.equation.is_lyapunov)?;
             let (inverse, transform) = bilinear(&M::exact(&b), n, shift)?;

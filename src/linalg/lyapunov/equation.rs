@@ -5,7 +5,7 @@ use num_complex::Complex64;
 
 use super::LyapunovSolution;
 use super::bartels_stewart::BartelsStewart;
-use super::extended::Series;
+use super::extended::Extended;
 use super::refine::{
     Settling, data_error, exact_residual, is_well_posed, refine, split_error, split_residual, unseen_error,
 };
@@ -191,14 +191,24 @@ impl Equation<Pooled> {
                 }
             }
         }
-        let failure = || self.diagnose(critical, only_if_stable).ok().flatten();
-        let solved = self.in_extended_precision().or(noisy);
-        solved.ok_or_else(|| failure().unwrap_or(Error::IllConditioned { problem: "the Lyapunov equation" }))
+        if let Some(solved) = self.in_extended_precision(false) {
+            return Ok(solved);
+        }
+        if noisy.is_none()
+            && let Ok(Some(cause)) = self.diagnose(critical, only_if_stable)
+        {
+            return Err(cause);
+        }
+        // A linear system says nothing of stability.
+        let is_usable = noisy.is_some() || !only_if_stable;
+        let solved = is_usable.then(|| self.in_extended_precision(true)).flatten().or(noisy);
+        solved.ok_or(Error::IllConditioned { problem: "the Lyapunov equation" })
     }
 
-    fn in_extended_precision(&self) -> Option<(Matrix, Report)> {
-        let series = Series { a: self.a.to_array(), q: self.q.to_array(), shares: self.scaling.shares() };
-        let [(p, error), (_, shaped_error)] = settled(&series)?;
+    fn in_extended_precision(&self, as_system: bool) -> Option<(Matrix, Report)> {
+        let [a, q] = [&self.a, &self.q].map(Matrix::to_array);
+        let [(p, error), (_, shaped_error)] =
+            settled(&Extended { a, q, shares: self.scaling.shares(), as_system })?;
         Some((
             Matrix::from_array(&symmetrized(&p)),
             Report::new(Method::ExtendedPrecision, 0, error.max(shaped_error)),

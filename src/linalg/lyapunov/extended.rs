@@ -1,6 +1,6 @@
-//! The last resort for a stable A: squared Smith iteration, in as many digits as it takes.
+//! The last resorts, in as many digits as it takes: squared Smith iteration for a stable A, or one small linear system.
 
-use ndarray::{Array2, Axis, array};
+use ndarray::{Array2, ArrayView2, Axis, array, linalg::kron};
 
 use crate::linalg::backend::dense::norm;
 use crate::linalg::precision::{Arithmetic, Computation, Figure};
@@ -9,6 +9,8 @@ use crate::linalg::precision::{Arithmetic, Computation, Figure};
 pub(crate) const DOUBLINGS: usize = 57;
 /// The mean time of decay from which a loop counts as undamped: that of a pole on the margin.
 const SLOWEST: f64 = 0.5 / crate::linalg::modes::MARGIN;
+/// The most unknowns of an equation that is solved as one linear system.
+const MAX_UNKNOWNS: usize = 400;
 
 /// Whether a power is so small that its square is lost in the rounding, even in poor units. `None` if it has
 /// overflowed.
@@ -46,22 +48,45 @@ pub(crate) fn series<M: Arithmetic>(a: &M, mut sum: M) -> Option<(M, Figure)> {
     Some((sum, decay))
 }
 
+/// The X that an operator takes to `c`, and its inverse as a witness. `operator` builds it from the maps X ↦ left · X and
+/// X ↦ X · right.
+pub(crate) fn system<M: Arithmetic>(
+    [left, right]: [ArrayView2<'_, f64>; 2],
+    c: &Array2<f64>,
+    operator: impl FnOnce(M, M) -> M,
+) -> Option<(Array2<f64>, Figure)> {
+    let (n, m) = Some(c.dim()).filter(|_| c.len() <= MAX_UNKNOWNS)?;
+    let (by_left, by_right) = (kron(&left, &Array2::eye(m)), kron(&Array2::eye(n), &right.t()));
+    let inverse = operator(M::exact(&by_left), M::exact(&by_right)).inverse()?;
+    let x = inverse.times(&M::exact(&c.flatten().insert_axis(Axis(1)))).rounded();
+    Some((Array2::from_shape_fn((n, m), |(i, j)| x[(i * m + j, 0)]), inverse.rounded().into()))
+}
+
 /// A scaled equation. Its figures are P, and P in the caller's units but for one factor.
-pub(super) struct Series {
+pub(super) struct Extended {
     pub(super) a: Array2<f64>,
     pub(super) q: Array2<f64>,
     pub(super) shares: ndarray::Array1<f64>,
+    pub(super) as_system: bool,
 }
 
-impl Computation for Series {
+impl Computation for Extended {
     fn work(&self) -> f64 {
-        75.0 * (self.a.nrows() as f64).powi(3)
+        let n = self.a.nrows() as f64;
+        if self.as_system { 2.0 * n.powi(6) } else { 75.0 * n.powi(3) }
     }
 
     fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
-        (norm(&self.a) + norm(&self.q)).is_finite().then_some(())?;
-        let (sum, decay) = series(&M::exact(&self.a), M::exact(&self.q))?;
-        let shaped = sum.rounded() * &self.shares * self.shares.view().insert_axis(Axis(1));
-        Some(vec![sum.rounded().into(), shaped.into(), decay])
+        let Self { a, q, shares, as_system } = self;
+        (norm(a) + norm(q)).is_finite().then_some(())?;
+        let (p, witness) = if *as_system {
+            system([a.t(), a.view()], q, |by_left: M, by_right| {
+                M::identity(q.len()).minus(&by_left.times(&by_right))
+            })?
+        } else {
+            series(&M::exact(a), M::exact(q)).map(|(sum, decay)| (sum.rounded(), decay))?
+        };
+        let shaped = &p * shares * shares.view().insert_axis(Axis(1));
+        Some(vec![p.into(), shaped.into(), witness])
     }
 }

@@ -19,7 +19,7 @@ const ALONE: f64 = 1e-5;
 /// Those this near to the boundary are tried as modes that cost nothing, up to so many.
 const CANDIDATES: (f64, usize) = (1e-2, 4);
 
-const UNSEEN: &str = "the cost does not see it";
+pub(crate) const UNSEEN: &str = "the cost does not see it";
 
 /// The error to give, if the data are within a few roundings of an equation with no solution.
 pub(crate) fn diagnose(data: Data<'_>, time: Time) -> Result<Option<Error>> {

@@ -2,7 +2,7 @@
 
 pub(crate) mod acceptance;
 pub(super) mod convergence;
-pub(super) mod diagnosis;
+pub(crate) mod diagnosis;
 pub(super) mod doubling;
 pub(super) mod equation;
 pub(crate) mod extended;
