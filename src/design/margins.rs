@@ -141,8 +141,8 @@ pub fn margins(system: &LinearSystem, gain: &ArrayRef2<f64>) -> Result<Margins> 
 /// The H∞ norm of a stable discrete-time model from u to y, and the frequency of that peak in radians a sample.
 ///
 /// It raises a level until a pencil shows that the response nowhere crosses it (Bruinsma and Steinbuch, Systems & Control
-/// Letters 14, 1990), so it cannot miss a narrow peak. The norm is good to about 10⁻⁹, or to ε over the distance of a
-/// pole from the unit circle if that is more.
+/// Letters 14, 1990), so it cannot miss a narrow peak. The norm is good to about 10⁻⁹, or to ε over the least change of
+/// A that puts a pole on the unit circle if that is more. For repeated poles, that change is far below their distance.
 ///
 /// # Errors
 /// [`Error::NotStable`] unless A is stable.

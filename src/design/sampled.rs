@@ -3,10 +3,11 @@
 use ndarray::{Array2, ArrayRef2, s};
 
 use super::{LqrSolution, dlqr};
-use crate::error::{Error, Result};
+use crate::error::{Error, Mode, Result};
 use crate::linalg::dense::norm;
 use crate::linalg::modes::{Region, Time, unreachable_mode};
 use crate::linalg::precision::{Arithmetic, Computation, Figure, settled};
+use crate::linalg::riccati::diagnosis::UNSEEN;
 use crate::linalg::riccati::extended::{Terms, costs, work};
 use crate::linalg::symmetric::symmetrized;
 use crate::linalg::{Method, Report, RiccatiSolution, spectral_radius};
@@ -38,18 +39,18 @@ const DROWNING: f64 = 1e3;
 pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) -> Result<LqrSolution> {
     let (cost, system) =
         (Cost::from_continuous(a, b, continuous, dt)?, LinearSystem::from_continuous(a, b, dt)?);
-    let rough = match dlqr(&system, &cost) {
-        Err(error)
-            if unreachable_mode(a, b, Region::Unstable(Time::Continuous))?.is_some()
-                && cost.discount() == 1.0 =>
-        {
-            return Err(error);
-        }
-        other => other,
-    };
+    let rough = dlqr(&system, &cost);
+    if rough.is_err()
+        && let Some(cause) = unreached(a, b, continuous, dt)?
+    {
+        return Err(cause);
+    }
     let costs = costs(rough.as_ref().ok().map(LqrSolution::value), a.nrows());
     let figures = settled(&Sampled { a, b, continuous, dt, costs });
     let Some([(value, error), (gain, _), (closed_loop, _)]) = figures else {
+        if let Some(cause) = unreached(a, b, continuous, dt)?.or(unseen(a, continuous, dt)?) {
+            return Err(cause);
+        }
         let is_drowned = spectral_radius(system.a())? > DROWNING;
         return Err(rough
             .err()
@@ -59,6 +60,22 @@ pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) 
     let residual = rough.map_or(0.0, |rough| rough.report().residual());
     let report = Report { residual, ..Report::new(Method::ExtendedPrecision, 0, error) };
     Ok(LqrSolution { riccati: RiccatiSolution { value: symmetrized(&value), gain, report }, closed_loop })
+}
+
+/// A mode of the continuous plant that no period lets an input reach. Rounding can hide that in the sampled model.
+fn unreached(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, cost: &Cost, dt: f64) -> Result<Option<Error>> {
+    let mode = unreachable_mode(a, b, Region::Unstable(Time::Continuous))?.filter(|_| cost.discount() == 1.0);
+    Ok(mode.map(|mode| Error::NotStabilizable {
+        mode: Mode { eigenvalue: (mode.eigenvalue * dt).exp(), ..mode },
+    }))
+}
+
+/// The same for an undamped mode that the cost does not see.
+fn unseen(a: &ArrayRef2<f64>, cost: &Cost, dt: f64) -> Result<Option<Error>> {
+    let of_states = cost.weight().slice_move(s![..a.nrows(), ..]);
+    let mode = unreachable_mode(&a.t(), &of_states, Region::Boundary(Time::Continuous))?
+        .filter(|_| cost.discount() == 1.0);
+    Ok(mode.map(|mode| Error::UnitCircleMode { eigenvalue: (mode.eigenvalue * dt).exp(), cause: UNSEEN }))
 }
 
 struct Sampled<'a> {
