@@ -81,6 +81,16 @@ pub(in crate::linalg) fn write_tile(
     [tile[0], tile[width], tile[2 * width], tile[3 * width]] = rows;
 }
 
+/// With its upper triangle copied onto the lower.
+#[inline(always)]
+pub(in crate::linalg) fn mirrored<L: Lanes>(lanes: L, mut tile: [Quad; LANES]) -> [Quad; LANES] {
+    let flipped = lanes.transpose(tile);
+    for row in 1..LANES {
+        tile[row] = lanes.splice(flipped[row], row, tile[row]);
+    }
+    tile
+}
+
 pub(in crate::linalg) struct Transpose<'a, S: Storage>(
     pub(in crate::linalg) &'a MatrixIn<S>,
     pub(in crate::linalg) &'a mut MatrixIn<S>,
@@ -111,11 +121,7 @@ impl<S: Storage> Kernel for Mirror<'_, S> {
                 let tile = lanes.transpose(self.0.tile(i, j));
                 self.0.set_tile(j, i, tile);
             }
-            let mut tile = self.0.tile(j, j);
-            let flipped = lanes.transpose(tile);
-            for row in 1..LANES {
-                tile[row] = lanes.splice(flipped[row], row, tile[row]);
-            }
+            let tile = mirrored(lanes, self.0.tile(j, j));
             self.0.set_tile(j, j, tile);
         }
     }

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use super::operands::{Left, Update};
 use crate::linalg::backend::matrix::Storage;
-use crate::linalg::backend::matrix::transpose::{read_tile, write_tile};
+use crate::linalg::backend::matrix::transpose::{mirrored, read_tile, write_tile};
 use crate::linalg::backend::simd::lanes::{LANES, Lanes, Quad};
 use crate::linalg::backend::simd::registers::{Registers, WideKernel};
 
@@ -62,6 +62,12 @@ impl<S: Storage> WideKernel for FixedProduct<'_, S> {
             for (i, j) in [(0, 1), (0, 2), (1, 2)] {
                 let tile = registers.lanes().transpose(read_tile(product.target, WIDEST_FIXED, i, j));
                 write_tile(product.target, WIDEST_FIXED, j, i, tile);
+            }
+            // All of the triangle or none. A skew rounding that was left here would be magnified by the next product,
+            // whose copies would then make it a symmetric error, to be magnified again.
+            for i in 0..WIDEST_FIXED {
+                let tile = mirrored(registers.lanes(), read_tile(product.target, WIDEST_FIXED, i, i));
+                write_tile(product.target, WIDEST_FIXED, i, i, tile);
             }
         }
     }

@@ -67,8 +67,8 @@ impl<S: Storage> MatrixIn<S> {
         self.update(left.into(), right, Update::Subtract, false);
     }
 
-    /// A product that is known to be symmetric, from one triangle. A fixed size computes both, which is quicker than
-    /// to copy one, and leaves them equal only up to rounding.
+    /// A product that is known to be symmetric, from one triangle. A small fixed size computes both, which is quicker
+    /// than to copy one, and leaves them equal only up to rounding.
     #[inline(always)]
     pub(crate) fn symmetric_product<'a>(left: impl Into<Left<'a>>, right: &Self) -> Self {
         let mut result = Self::unfilled(right.columns(), right.columns());
