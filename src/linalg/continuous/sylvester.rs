@@ -22,8 +22,8 @@ use crate::linalg::{Method, Report, check};
 const MAX_STEPS: usize = 12;
 /// Where the first sum is cut off.
 const FIRST_TAIL: f64 = 1e-13;
-/// The room left for a rate of convergence that is only observed.
-const SAFETY: f64 = 10.0;
+/// A correction of this share shows that the solution is as good as `f64` can hold.
+const VANISHED: f64 = 2.0 * f64::EPSILON;
 /// An equation counts as regular once a generic solution has settled to this.
 const WELL_POSED: f64 = 1e-8;
 
@@ -69,6 +69,23 @@ impl Sylvester {
     /// In the caller's units but for one factor, so that nothing overflows.
     fn shaped(&self, x: Array2<f64>) -> Array2<f64> {
         x * (&self.columns / largest(&self.columns)) * (&self.rows / largest(&self.rows)).insert_axis(Axis(1))
+    }
+
+    /// The size of a change of X, in these units or in the caller's, whichever is worse.
+    fn relative(&self, change: &Matrix, x: &Matrix) -> f64 {
+        let [shaped_change, shaped] = [change, x].map(|matrix| norm(&self.shaped(matrix.to_array())));
+        largest(&[ratio(change.norm(), x.norm()), ratio(shaped_change, shaped)])
+    }
+
+    /// The error that corrections cannot see: that from the rounding of their own residual, in twice the working precision.
+    /// It matters only where the condition number passes 10¹⁶.
+    fn unseen_error(&self, forms: &SchurForms, x: &Matrix, signs: &Matrix) -> f64 {
+        let [a, b, size] = [&self.a, &self.b, x].map(|matrix| matrix.to_array().abs());
+        let rounding =
+            (a.dot(&size) + size.dot(&b)) * (f64::EPSILON.powi(2) * (x.rows() + x.columns()) as f64);
+        // Two patterns, since the worst direction may be nearly orthogonal to one.
+        let effect = |residual: Array2<f64>| self.relative(&forms.solve(&Matrix::from_array(&residual)), x);
+        largest(&[&rounding * &signs.to_array(), rounding].map(effect))
     }
 
     /// The report has its residual only `with_residual`, since that costs two more products.
@@ -125,14 +142,17 @@ impl Sylvester {
             let (correction, inaccuracy) = solve(&sum.high, tail)?;
             x -= &correction;
             let share = ratio(correction.norm(), x.norm());
-            // A solver that does not know its error has shown it in the ratio of this correction to the last.
-            let rate = inaccuracy.unwrap_or(SAFETY * ratio(share, last).max(f64::EPSILON));
-            let error = magnification(&x) * rate.min(1.0) * share.max(f64::EPSILON * f64::from(share > 0.0));
+            // For a solver that does not know its error, no rate of convergence can be trusted to go on.
+            let error = inaccuracy.map_or_else(
+                || self.relative(&correction, &x),
+                |rate| magnification(&x) * rate.min(1.0) * share.max(f64::EPSILON * f64::from(share > 0.0)),
+            );
             if error <= tolerance && x.is_finite() {
                 return Some((x, Report::new(method, step, error)));
             }
-            (share < last / 2.0).then_some(())?;
-            last = share;
+            let progress = if inaccuracy.is_some() { share } else { error };
+            (progress < last / 2.0).then_some(())?;
+            last = progress;
         }
         None
     }
@@ -184,15 +204,19 @@ impl Sylvester {
             generic.symmetrize();
         }
         let solver: &mut Solver<'_> = &mut |c, _| Some((forms.solve(c), None));
-        if distance > MARGIN && self.refine(&generic, Method::BartelsStewart, WELL_POSED, solver).is_some() {
+        let is_regular =
+            distance > MARGIN && self.refine(&generic, Method::BartelsStewart, WELL_POSED, solver).is_some();
+        if is_regular {
             if only_if_stable && forms.abscissa() >= 0.0 {
                 return Err(Error::NotHurwitz { abscissa: forms.abscissa() });
             }
-            if let Some(solved) = self.refine(&self.c, Method::BartelsStewart, VALUE_ERROR / SAFETY, solver) {
-                return Ok(solved);
+            if let Some((x, report)) = self.refine(&self.c, Method::BartelsStewart, VANISHED, solver) {
+                let unseen = self.unseen_error(&forms, &x, &generic);
+                if unseen <= VALUE_ERROR {
+                    return Ok((x, Report { error_estimate: report.error_estimate + unseen, ..report }));
+                }
             }
-        }
-        if let Ok(Some(cause)) = self.diagnose([first, second], only_if_stable) {
+        } else if let Ok(Some(cause)) = self.diagnose([first, second], only_if_stable) {
             return Err(cause);
         }
         let by_series =
