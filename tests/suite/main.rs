@@ -24,6 +24,7 @@ mod outputs;
 mod precise;
 mod repeated;
 mod riccati;
+mod skewed;
 #[cfg(feature = "serde")]
 mod storage;
 mod structure;

@@ -3,7 +3,7 @@
 //! Rounding splits a Jordan block of k modes by its k-th root, so no computed eigenvalue of these is near a true one.
 
 use lqr_pi::linalg::{
-    solve_care, solve_continuous_lyapunov_with_report, solve_dare_with_report, solve_lyapunov_with_report,
+    solve_continuous_lyapunov_with_report, solve_dare_with_report, solve_lyapunov_with_report,
 };
 use lqr_pi::ndarray::{array, s};
 use lqr_pi::*;
@@ -14,13 +14,13 @@ use crate::precise::{Riccati, exact};
 use crate::structured::{assert_right, refusal, sweep, sweep_with};
 
 /// A chain of cells, each of which feeds the one before it. The input enters one of them, so the later ones are hidden.
-struct Chain {
-    a: Matrix,
-    b: Matrix,
+pub struct Chain {
+    pub a: Matrix,
+    pub b: Matrix,
     /// The state of one cell, which shows that cell and the later ones.
-    output: Matrix,
+    pub output: Matrix,
     /// The real and the imaginary part of each cell's mode.
-    modes: Vec<[f64; 2]>,
+    pub modes: Vec<[f64; 2]>,
     /// The first cell that is hidden, and the first that is shown.
     hidden: usize,
     shown: usize,
@@ -43,7 +43,7 @@ fn is_inside(modes: &[[f64; 2]]) -> bool {
     modes.iter().all(|[re, im]| re.hypot(*im) < 1.0)
 }
 
-fn chain(random: &mut Random, most_cells: usize) -> Chain {
+pub fn chain(random: &mut Random, most_cells: usize) -> Chain {
     let (first, kinds, cells) =
         (random.below(MODES.len()), 1 + random.below(3), 2 + random.below(most_cells - 1));
     let step = 0.5_f64.powi((random.below(2) * random.below(12)) as i32);
@@ -144,17 +144,15 @@ fn riccati_equations_are_solved_or_refused_with_their_cause() {
 }
 
 #[test]
-fn continuous_riccati_equations_are_solved_where_they_have_a_solution() {
-    sweep(100, |random| {
-        let chain = chain(random, 6);
+fn continuous_plants_have_a_regulator_or_a_cause_at_any_period() {
+    sweep(150, |random| {
+        let (chain, dt) = (chain(random, 5), 10_f64.powf(random.uniform(-3.0, 0.0)));
         let (Chain { a, b, output, .. }, is_solvable) = (&chain, chain.is_solvable(|[re, _]| re - 1.0));
-        match solve_care(&(a - eye(a.nrows())), b, &output.t().dot(output), &eye(1)) {
-            Err(error) => refusal(error, is_solvable),
-            Ok(_) => {
-                assert!(is_solvable);
-                "solved".into()
-            }
-        }
+        let (a, cost) = (a - eye(a.nrows()), Cost::new(&output.t().dot(output), &eye(1)).unwrap());
+        let errors = [lqr(&a, b, &cost).err(), lqrd(&a, b, &cost, dt).err()];
+        assert!(errors.iter().all(|error| error.is_none() == is_solvable));
+        assert!(!errors.iter().any(|error| matches!(error, Some(Error::IllConditioned { .. }))));
+        errors.into_iter().flatten().map(|error| refusal(error, false)).collect::<Vec<_>>().join(" ")
     });
 }
 
@@ -175,9 +173,7 @@ fn lyapunov_equations_are_solved_if_they_have_one_solution() {
         match found {
             Err(error) => refusal(error, expected.is_some()),
             Ok(found) => {
-                // Far from normal, a discrete solution may report a larger error than the usual promise.
-                let allowed = (2.0 * found.report().error_estimate()).max(1e-14);
-                assert_right(found.value(), &expected.unwrap().rounded(), allowed);
+                assert_right(found.value(), &expected.unwrap().rounded(), 1e-14);
                 found.report().method().to_string()
             }
         }
