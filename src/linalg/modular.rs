@@ -44,24 +44,28 @@ impl Field {
         })
     }
 
-    /// Of a finite x in units of the least `f64`. A common factor changes no rank.
-    fn residue(self, x: f64) -> u64 {
+    /// The map from a finite x, in units of the least `f64`. A common factor changes no rank.
+    fn residues(self) -> impl Fn(f64) -> u64 {
         const FRACTION: u32 = f64::MANTISSA_DIGITS - 1;
-        if x == 0.0 {
-            return 0;
+        const WORD: u64 = u64::BITS as u64;
+        // The powers of 2⁶⁴ that span the exponents.
+        let (mut words, word) = ([1; 32], self.power(2, WORD));
+        (1..words.len()).for_each(|k| words[k] = self.times(words[k - 1], word));
+        move |x| {
+            let bits = x.abs().to_bits();
+            let exponent = (bits >> FRACTION).saturating_sub(1);
+            let shifted = self.times(bits - (exponent << FRACTION), 1 << (exponent % WORD));
+            let magnitude = self.times(shifted, words[(exponent / WORD) as usize]);
+            if x < 0.0 { self.minus(0, magnitude) } else { magnitude }
         }
-        let bits = x.abs().to_bits();
-        let exponent = (bits >> FRACTION).saturating_sub(1);
-        let magnitude = self.times(bits - (exponent << FRACTION), self.power(2, exponent));
-        if x < 0.0 { self.minus(0, magnitude) } else { magnitude }
     }
 
     fn kalman_rank(self, a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> usize {
-        let n = a.nrows();
-        let a: Vec<_> = a.iter().map(|&x| self.residue(x)).collect();
+        let (n, residue) = (a.nrows(), self.residues());
+        let a: Vec<_> = a.iter().map(|&x| residue(x)).collect();
         let mut basis = Basis { field: self, rows: vec![Vec::new(); n], pivots: Vec::new() };
         for column in b.columns() {
-            let mut vector: Vec<_> = column.iter().map(|&x| self.residue(x)).collect();
+            let mut vector: Vec<_> = column.iter().map(|&x| residue(x)).collect();
             while basis.pivots.len() < n && basis.extend(&vector) {
                 vector = a.chunks_exact(n).map(|row| self.dot(row, &vector)).collect();
             }
@@ -105,7 +109,7 @@ mod tests {
     fn exact_sums_and_products_keep_their_residues() {
         let least = f64::from_bits(1);
         for field in PRIMES.map(Field) {
-            let of = |x| field.residue(x);
+            let of = field.residues();
             assert_eq!([of(least), of(-0.0)], [1, 0]);
             for (x, y) in [(f64::MIN_POSITIVE, least), (0.1, 0.125), (-3.0, 5.5), (f64::MAX, 1e308)] {
                 assert_eq!(field.minus(of(x), of(y)), of(x - y), "{x} - {y}");

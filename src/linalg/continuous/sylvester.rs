@@ -19,7 +19,7 @@ use crate::linalg::symmetric::symmetrized;
 use crate::linalg::{Method, Report, check};
 
 /// Corrections, each of which must gain a digit or so for the last to vanish.
-const MAX_STEPS: usize = 12;
+const MAX_STEPS: usize = 20;
 /// Where the first sum is cut off.
 const FIRST_TAIL: f64 = 1e-13;
 /// A correction of this share shows that the solution is as good as `f64` can hold.
@@ -78,7 +78,7 @@ impl Sylvester {
     }
 
     /// The error that corrections cannot see: that from the rounding of their own residual, in twice the working precision.
-    /// It matters only where the condition number passes 10¹⁶.
+    /// It matters only where the condition number is about 10¹⁴ or more.
     fn unseen_error(&self, forms: &SchurForms, x: &Matrix, signs: &Matrix) -> f64 {
         let [a, b, size] = [&self.a, &self.b, x].map(|matrix| matrix.to_array().abs());
         let rounding =
