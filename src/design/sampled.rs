@@ -40,15 +40,25 @@ pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) 
     let (cost, system) =
         (Cost::from_continuous(a, b, continuous, dt)?, LinearSystem::from_continuous(a, b, dt)?);
     let rough = dlqr(&system, &cost);
-    if rough.is_err()
-        && let Some(cause) = unreached(a, b, continuous, dt)?
+    // A discount moves the boundary of stability, so the continuous plant's modes are then no cause.
+    let is_undiscounted = continuous.discount() == 1.0;
+    if is_undiscounted
+        && rough.is_err()
+        && let Some(cause) = unreached(a, b, dt)?
     {
         return Err(cause);
     }
     let costs = costs(rough.as_ref().ok().map(LqrSolution::value), a.nrows());
     let figures = settled(&Sampled { a, b, continuous, dt, costs });
     let Some([(value, error), (gain, _), (closed_loop, _)]) = figures else {
-        if let Some(cause) = unreached(a, b, continuous, dt)?.or(unseen(a, continuous, dt)?) {
+        // Where the rough design failed, that search has been made.
+        if is_undiscounted
+            && rough.is_ok()
+            && let Some(cause) = unreached(a, b, dt)?
+        {
+            return Err(cause);
+        }
+        if is_undiscounted && let Some(cause) = unseen(a, continuous, dt)? {
             return Err(cause);
         }
         let is_drowned = spectral_radius(system.a())? > DROWNING;
@@ -63,8 +73,8 @@ pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) 
 }
 
 /// A mode of the continuous plant that no period lets an input reach. Rounding can hide that in the sampled model.
-fn unreached(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, cost: &Cost, dt: f64) -> Result<Option<Error>> {
-    let mode = unreachable_mode(a, b, Region::Unstable(Time::Continuous))?.filter(|_| cost.discount() == 1.0);
+fn unreached(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64) -> Result<Option<Error>> {
+    let mode = unreachable_mode(a, b, Region::Unstable(Time::Continuous))?;
     Ok(mode.map(|mode| Error::NotStabilizable {
         mode: Mode { eigenvalue: (mode.eigenvalue * dt).exp(), ..mode },
     }))
@@ -73,8 +83,7 @@ fn unreached(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, cost: &Cost, dt: f64) -> Re
 /// The same for an undamped mode that the cost does not see.
 fn unseen(a: &ArrayRef2<f64>, cost: &Cost, dt: f64) -> Result<Option<Error>> {
     let of_states = cost.weight().slice_move(s![..a.nrows(), ..]);
-    let mode = unreachable_mode(&a.t(), &of_states, Region::Boundary(Time::Continuous))?
-        .filter(|_| cost.discount() == 1.0);
+    let mode = unreachable_mode(&a.t(), &of_states, Region::Boundary(Time::Continuous))?;
     Ok(mode.map(|mode| Error::UnitCircleMode { eigenvalue: (mode.eigenvalue * dt).exp(), cause: UNSEEN }))
 }
 

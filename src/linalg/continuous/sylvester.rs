@@ -221,7 +221,8 @@ impl Sylvester {
         }
         let by_series =
             || settled(&Extended { equation: self, as_system: false }).filter(|_| self.is_lyapunov);
-        let as_system = || settled(&Extended { equation: self, as_system: true }).filter(|_| !only_if_stable);
+        let as_system =
+            || (!only_if_stable).then(|| settled(&Extended { equation: self, as_system: true }))?;
         let [(x, error), (_, shaped_error)] =
             by_series().or_else(as_system).ok_or(Error::IllConditioned { problem: "the equation" })?;
         Ok((Matrix::from_array(&x), Report::new(Method::ExtendedPrecision, 0, error.max(shaped_error))))
