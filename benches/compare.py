@@ -34,7 +34,7 @@ noise = np.random.default_rng(1)
 
 def built(*flags):
     """The path of this crate's side of the race."""
-    command = ["cargo", "bench", "--quiet", "--no-run", "--message-format=json", "--bench", "race", "--features=rayon", *flags]
+    command = ["cargo", "bench", "--quiet", "--no-run", "--message-format=json", "--package", "benches", "--bench", "race", "--features=rayon", *flags]
     messages = map(json.loads, subprocess.check_output(command, cwd=Path(__file__).parent.parent, text=True).splitlines())
     return next(message["executable"] for message in messages if message.get("executable"))
 

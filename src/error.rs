@@ -11,11 +11,12 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 ///
 /// States, inputs, matrix entries and iterations count from 0. Lines and columns of a file count
 /// from 1. The [solver guide](crate::guide::solvers) gives the remedy for each solver error.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// An argument has the wrong shape. A vector counts as one column.
     #[non_exhaustive]
+    #[error("{argument} must be {} × {}, but is {} × {}", expected.0, expected.1, found.0, found.1)]
     Shape {
         /// The argument's name.
         argument: &'static str,
@@ -26,12 +27,14 @@ pub enum Error {
     },
     /// An argument has no entries.
     #[non_exhaustive]
+    #[error("{argument} is empty")]
     Empty {
         /// The argument's name.
         argument: &'static str,
     },
     /// An argument holds NaN or infinity.
     #[non_exhaustive]
+    #[error("{argument} holds NaN or infinity at row {row}, column {column}")]
     NotFinite {
         /// The argument's name.
         argument: &'static str,
@@ -42,6 +45,7 @@ pub enum Error {
     },
     /// A matrix differs from its transpose by more than rounding.
     #[non_exhaustive]
+    #[error("{argument} is not symmetric: entries ({row}, {column}) and ({column}, {row}) differ")]
     NotSymmetric {
         /// The argument's name.
         argument: &'static str,
@@ -52,12 +56,14 @@ pub enum Error {
     },
     /// A weight or a covariance has a negative eigenvalue beyond rounding.
     #[non_exhaustive]
+    #[error("{argument} is not positive semidefinite")]
     NotSemidefinite {
         /// The argument's name.
         argument: &'static str,
     },
     /// A number lies outside its range.
     #[non_exhaustive]
+    #[error("{argument} must be {expected}, but is {value:?}")]
     OutOfRange {
         /// The argument's name.
         argument: &'static str,
@@ -68,6 +74,7 @@ pub enum Error {
     },
     /// A size is past its documented limit. Nothing was allocated for it.
     #[non_exhaustive]
+    #[error("{argument} is too large: its size is {size}, and the limit is {limit}")]
     TooLarge {
         /// The argument's name.
         argument: &'static str,
@@ -78,28 +85,33 @@ pub enum Error {
     },
     /// An argument is unusable for a reason that no other variant covers.
     #[non_exhaustive]
+    #[error("{argument} is invalid: {reason}")]
     Invalid {
         /// The argument's name.
         argument: &'static str,
         /// What is wrong with it.
         reason: String,
         /// The error that showed it, if another call did.
+        #[source]
         cause: Option<Box<Error>>,
     },
     /// No gain can stabilize the plant.
     #[non_exhaustive]
+    #[error("(A, B) is not stabilizable: no input reaches {mode}")]
     NotStabilizable {
         /// An unreachable mode that is not stable.
         mode: Mode,
     },
     /// No estimator can follow the plant.
     #[non_exhaustive]
+    #[error("the plant is not detectable: no output shows {mode}")]
     NotDetectable {
         /// An unobservable mode that is not stable.
         mode: Mode,
     },
     /// The best closed loop would keep a pole on the unit circle.
     #[non_exhaustive]
+    #[error("there is no stabilizing solution: the mode at {} stays on the unit circle, because {cause}", Rounded(*eigenvalue))]
     UnitCircleMode {
         /// The pole.
         eigenvalue: Complex64,
@@ -108,6 +120,7 @@ pub enum Error {
     },
     /// The best continuous-time loop would keep a pole on the imaginary axis.
     #[non_exhaustive]
+    #[error("there is no stabilizing solution: the mode at {} stays on the imaginary axis, because {cause}", Rounded(*eigenvalue))]
     ImaginaryAxisMode {
         /// The pole.
         eigenvalue: Complex64,
@@ -116,68 +129,82 @@ pub enum Error {
     },
     /// A continuous-time plant must be stable without feedback, and is not.
     #[non_exhaustive]
+    #[error("A is not stable: a pole has real part {abscissa:.6}, on or right of the imaginary axis")]
     NotHurwitz {
         /// The real part of a pole on or right of the imaginary axis.
         abscissa: f64,
     },
     /// The equation has no solution, or many.
     #[non_exhaustive]
+    #[error("there is no unique solution: {cause}")]
     NoUniqueSolution {
         /// What makes the equation singular.
         cause: String,
     },
     /// A solution may exist, but could not be verified.
     #[non_exhaustive]
+    #[error("{problem} is too ill-conditioned for float64")]
     IllConditioned {
         /// What was being computed.
         problem: &'static str,
     },
     /// A result is too large to represent.
     #[non_exhaustive]
+    #[error("{quantity} overflows float64")]
     Overflow {
         /// What was being computed.
         quantity: &'static str,
     },
     /// A gain leaves a pole on or outside the unit circle, so it has no finite value.
     #[non_exhaustive]
+    #[error(
+        "the gain does not stabilize the plant: the closed loop has spectral radius {spectral_radius:.6}"
+    )]
     NotStabilizing {
         /// The spectral radius of √γ (A − BK), for the discount γ.
         spectral_radius: f64,
     },
     /// The plant must be stable without feedback, and is not.
     #[non_exhaustive]
+    #[error("A is not stable: its spectral radius is {spectral_radius:.6}")]
     NotStable {
         /// The spectral radius of A.
         spectral_radius: f64,
     },
     /// The input block of G is singular, so there is no greedy gain.
+    #[error("G_uu is singular, so there is no greedy gain")]
     SingularInputBlock,
     /// The sweeps of an evaluator grew without bound.
     #[non_exhaustive]
+    #[error("the sweeps diverged at sweep {sweep}: the plant is not stabilized, or the log is too short")]
     SweepsDiverged {
         /// The sweep that passed the limit.
         sweep: usize,
     },
     /// A plant's state grew without bound.
     #[non_exhaustive]
+    #[error("the rollout diverged at step {step}: run the plant under a gain that stabilizes it")]
     RolloutDiverged {
         /// The number of steps taken.
         step: usize,
     },
     /// The data do not determine what was asked.
     #[non_exhaustive]
+    #[error("the data do not excite the plant: {deficiency}")]
     NotExcited {
         /// What is missing, and the remedy.
         deficiency: Deficiency,
     },
     /// An iteration reached its cap.
     #[non_exhaustive]
+    #[error("no convergence within {iterations} iterations: collect more data, or raise the cap")]
     NotConverged {
         /// The cap.
         iterations: usize,
     },
     /// A robustness bound was asked for outside its assumptions.
     #[non_exhaustive]
+    #[error("the bound assumes that {assumption}, but {found}")]
     Assumption {
         /// The assumption that fails.
         assumption: &'static str,
@@ -186,6 +213,7 @@ pub enum Error {
     },
     /// A log file cannot be read as it stands.
     #[non_exhaustive]
+    #[error("line {line}{}: {reason}", column.map(|column| format!(", column {column}")).unwrap_or_default())]
     Log {
         /// The line, from 1.
         line: usize,
@@ -196,120 +224,31 @@ pub enum Error {
     },
     /// A file or a reader failed.
     #[non_exhaustive]
+    #[error("cannot read {name}: {cause}")]
     Io {
         /// The path, or "the log" for a reader.
         name: String,
         /// The system's error.
+        #[source]
         cause: std::io::Error,
     },
     /// A step of policy iteration failed. [`Error::root_cause`] unwraps it.
     #[non_exhaustive]
+    #[error("iteration {iteration}: {cause}")]
     Iteration {
         /// The step that failed.
         iteration: usize,
         /// Why it failed.
+        #[source]
         cause: Box<Error>,
     },
     /// An error of the caller's own, made by [`Error::other`].
     #[non_exhaustive]
+    #[error(transparent)]
     Other {
         /// The caller's error, which can be downcast.
         cause: Box<dyn std::error::Error + Send + Sync>,
     },
-}
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Shape { argument, expected, found } => write!(
-                f,
-                "{argument} must be {} × {}, but is {} × {}",
-                expected.0, expected.1, found.0, found.1
-            ),
-            Self::Empty { argument } => write!(f, "{argument} is empty"),
-            Self::NotFinite { argument, row, column } => {
-                write!(f, "{argument} holds NaN or infinity at row {row}, column {column}")
-            }
-            Self::NotSymmetric { argument, row, column } => write!(
-                f,
-                "{argument} is not symmetric: entries ({row}, {column}) and ({column}, {row}) differ"
-            ),
-            Self::NotSemidefinite { argument } => write!(f, "{argument} is not positive semidefinite"),
-            Self::OutOfRange { argument, value, expected } => {
-                write!(f, "{argument} must be {expected}, but is {value:?}")
-            }
-            Self::TooLarge { argument, size, limit } => {
-                write!(f, "{argument} is too large: its size is {size}, and the limit is {limit}")
-            }
-            Self::Invalid { argument, reason, .. } => write!(f, "{argument} is invalid: {reason}"),
-            Self::NotStabilizable { mode } => {
-                write!(f, "(A, B) is not stabilizable: no input reaches {mode}")
-            }
-            Self::NotDetectable { mode } => write!(f, "the plant is not detectable: no output shows {mode}"),
-            Self::UnitCircleMode { eigenvalue, cause } => write!(
-                f,
-                "there is no stabilizing solution: the mode at {} stays on the unit circle, because {cause}",
-                Rounded(*eigenvalue)
-            ),
-            Self::ImaginaryAxisMode { eigenvalue, cause } => write!(
-                f,
-                "there is no stabilizing solution: the mode at {} stays on the imaginary axis, because {cause}",
-                Rounded(*eigenvalue)
-            ),
-            Self::NotHurwitz { abscissa } => {
-                write!(
-                    f,
-                    "A is not stable: a pole has real part {abscissa:.6}, on or right of the imaginary axis"
-                )
-            }
-            Self::NoUniqueSolution { cause } => write!(f, "there is no unique solution: {cause}"),
-            Self::IllConditioned { problem } => write!(f, "{problem} is too ill-conditioned for float64"),
-            Self::Overflow { quantity } => write!(f, "{quantity} overflows float64"),
-            Self::NotStabilizing { spectral_radius } => write!(
-                f,
-                "the gain does not stabilize the plant: the closed loop has spectral radius {spectral_radius:.6}"
-            ),
-            Self::NotStable { spectral_radius } => {
-                write!(f, "A is not stable: its spectral radius is {spectral_radius:.6}")
-            }
-            Self::SingularInputBlock => write!(f, "G_uu is singular, so there is no greedy gain"),
-            Self::SweepsDiverged { sweep } => write!(
-                f,
-                "the sweeps diverged at sweep {sweep}: the plant is not stabilized, or the log is too short"
-            ),
-            Self::RolloutDiverged { step } => write!(
-                f,
-                "the rollout diverged at step {step}: run the plant under a gain that stabilizes it"
-            ),
-            Self::NotExcited { deficiency } => write!(f, "the data do not excite the plant: {deficiency}"),
-            Self::NotConverged { iterations } => write!(
-                f,
-                "no convergence within {iterations} iterations: collect more data, or raise the cap"
-            ),
-            Self::Assumption { assumption, found } => {
-                write!(f, "the bound assumes that {assumption}, but {found}")
-            }
-            Self::Log { line, column, reason } => write!(
-                f,
-                "line {line}{}: {reason}",
-                column.map(|c| format!(", column {c}")).unwrap_or_default()
-            ),
-            Self::Io { name, cause } => write!(f, "cannot read {name}: {cause}"),
-            Self::Iteration { iteration, cause } => write!(f, "iteration {iteration}: {cause}"),
-            Self::Other { cause } => cause.fmt(f),
-        }
-    }
-}
-
-impl std::error::Error for Error {
-    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
-        match self {
-            Self::Io { cause, .. } => Some(cause),
-            Self::Iteration { cause, .. } | Self::Invalid { cause: Some(cause), .. } => Some(&**cause),
-            Self::Other { cause } => cause.source(),
-            _ => None,
-        }
-    }
 }
 
 impl Error {
@@ -329,6 +268,15 @@ impl Error {
             Self::Iteration { cause, .. } => cause.root_cause(),
             other => other,
         }
+    }
+
+    /// Makes `source()` give the error inside a box, and not the box, so that it can be downcast to `Error`.
+    ///
+    /// The code that thiserror derives calls a method of this name, and this one takes precedence over its own. That name
+    /// is private to thiserror, so a test of the downcast guards it.
+    #[expect(clippy::borrowed_box, reason = "it must match the derived call on a box")]
+    fn as_dyn_error(self: &Box<Self>) -> &(dyn std::error::Error + 'static) {
+        &**self
     }
 
     /// An error about a state matrix, as one about the gain that closed that loop.
@@ -369,7 +317,7 @@ impl Mode {
         self.eigenvalue
     }
 
-    /// The states whose share of the eigenvector is at least half of the largest, counted from 0. For a
+    /// The states whose entry in the eigenvector is at least half of the largest, counted from 0. For a
     /// mode of integrators that the inputs cannot hold still, they are those integrators.
     pub fn states(&self) -> &[usize] {
         &self.states

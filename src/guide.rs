@@ -4,6 +4,7 @@
 /// page's own. Rustdoc copies no files, so the figures are hidden in the text and inlined after it.
 macro_rules! page {
     ($name:ident $(, $figure:literal)*) => {
+        /// [algorithms]: crate::guide::algorithms
         /// [installation]: crate::guide::installation
         /// [learning]: crate::guide::learning
         /// [log files]: crate::guide::log_files
@@ -29,6 +30,7 @@ macro_rules! page {
     };
 }
 
+page!(algorithms);
 page!(architecture);
 page!(designs, "cart_pole", "swing_up");
 page!(installation);

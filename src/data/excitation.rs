@@ -9,11 +9,12 @@ use super::moments::frame::{Frame, NO_SPREAD, invert_lower, ridged_factor};
 use super::moments::sums::{Expanded, Sums};
 use super::random::{Normals, Stream};
 use crate::error::{Deficiency, Error, Signal};
+use crate::linalg::arrays::{Mapped, vector_from_fn};
 use crate::linalg::dense::{self, largest, norm};
 use crate::linalg::symmetric::congruence;
 use crate::linalg::vectorize::pairs;
 
-/// A column is dependent if earlier ones explain all but this share of its spread.
+/// A column is dependent if earlier ones explain all but this fraction of its spread.
 const DEPENDENT: f64 = 3e-7;
 /// Φ is singular if, standardised, its smallest eigenvalue is below this.
 const SINGULAR: f64 = 1e-11;
@@ -23,7 +24,7 @@ const SINGULAR: f64 = 1e-11;
 pub struct Excitation {
     rows: u64,
     unknowns: u64,
-    shares: Vec<(Signal, f64)>,
+    fractions: Vec<(Signal, f64)>,
     strength: f64,
     deficiency: Option<Deficiency>,
 }
@@ -40,11 +41,11 @@ impl Excitation {
         self.unknowns
     }
 
-    /// For each column, the share of its standard deviation that the other columns do not explain,
-    /// from 0 to 1. A small share on an input asks for more exploration. The list is empty where
+    /// For each column, the fraction of its standard deviation that the other columns do not explain,
+    /// from 0 to 1. A small fraction on an input asks for more exploration. The list is empty where
     /// rows are too few, or a column is constant or dependent.
     pub fn independent_shares(&self) -> &[(Signal, f64)] {
-        &self.shares
+        &self.fractions
     }
 
     /// An estimate of the smallest eigenvalue of Φ, whitened and scaled to a unit diagonal. It is
@@ -67,8 +68,8 @@ impl fmt::Display for Excitation {
         if *rows < 50 * unknowns {
             write!(f, " That is a short log: {} rows or more would be safer.", 50 * unknowns)?;
         }
-        for (signal, share) in self.shares.iter().filter(|(_, share)| *share < 0.1) {
-            write!(f, " Only {:.2}% of {signal} is independent of the other columns.", 100.0 * share)?;
+        for (signal, fraction) in self.fractions.iter().filter(|(_, fraction)| *fraction < 0.1) {
+            write!(f, " Only {:.2}% of {signal} is independent of the other columns.", 100.0 * fraction)?;
         }
         Ok(())
     }
@@ -88,18 +89,18 @@ impl Moments {
     /// ```
     pub fn excitation(&self) -> Excitation {
         let sums = self.settled();
-        let mut shares = Vec::new();
+        let mut fractions = Vec::new();
         let strength = standard_frame(&sums).and_then(|frame| {
             let (spreads, precisions) = (invert_lower(&frame.whiten), &frame.whiten);
-            let share = |i| (norm(spreads.row(i)) * norm(precisions.column(i))).recip().min(1.0);
-            shares.extend((0..frame.centre.len()).map(|i| (signal(i, self.state_dim()), share(i))));
+            let fraction = |i| (norm(spreads.row(i)) * norm(precisions.column(i))).recip().min(1.0);
+            fractions.extend((0..frame.centre.len()).map(|i| (signal(i, self.state_dim()), fraction(i))));
             Ok(Gram::new(&sums.expand(&frame, &sums.next), &frame, self.state_dim())?.strength)
         });
         let unknowns = sums.layout.rows() as u64;
         Excitation {
             rows: sums.count,
             unknowns,
-            shares,
+            fractions,
             strength: *strength.as_ref().unwrap_or(&0.0),
             deficiency: strength.err(),
         }
@@ -139,9 +140,10 @@ pub(crate) fn check_columns(
         return Ok(());
     };
     let explained = factor.slice(s![i, ..i]).insert_axis(Axis(1)).to_owned();
-    let slopes = dense::solve_lower(&factor.slice(s![..i, ..i]), true, explained);
-    let on =
-        (0..i).filter(|&k| slopes[(k, 0)].abs() * spread(k) > 1e-3 * spread(i)).map(|k| signal(k, states));
+    let coefficients = dense::solve_lower(&factor.slice(s![..i, ..i]), true, explained);
+    let on = (0..i)
+        .filter(|&k| coefficients[(k, 0)].abs() * spread(k) > 1e-3 * spread(i))
+        .map(|k| signal(k, states));
     Err(Deficiency::Dependent { signal: signal(i, states), on: on.collect() })
 }
 
@@ -187,7 +189,7 @@ pub(crate) fn solve_factored(factor: &ArrayRef2<f64>, right: Array2<f64>) -> Arr
 /// Estimates, by inverse iteration, the smallest eigenvalue of Φ scaled to a unit diagonal, and the
 /// coefficients on the products that attain it.
 fn weakest_direction(factor: &ArrayRef2<f64>, phi: &ArrayRef2<f64>) -> (f64, Array1<f64>) {
-    let scales = phi.diag().mapv(|x| x.abs().sqrt().max(NO_SPREAD)).insert_axis(Axis(1));
+    let scales = phi.diag().mapped(|x| x.abs().sqrt().max(NO_SPREAD)).insert_axis(Axis(1));
     let mut normals = Normals::new(0, Stream::Confidence);
     let (mut direction, mut growth) = (Array2::from_shape_simple_fn(scales.dim(), || normals.draw()), 1.0);
     for _ in 0..12 {
@@ -205,7 +207,7 @@ fn blame(phi: &ArrayRef2<f64>, frame: &Frame, states: usize) -> Deficiency {
     let product = |a: &Array1<f64>, b: &Array1<f64>| -> Array1<f64> {
         pairs(size + 1).map(|(i, j)| if i == j { a[i] * b[i] } else { a[i] * b[j] + a[j] * b[i] }).collect()
     };
-    let one = Array1::from_shape_fn(size + 1, |i| f64::from(i == size));
+    let one = vector_from_fn(size + 1, |i| f64::from(i == size));
     for column in 0..size {
         let standard: Array1<f64> =
             (&colour.row(column) / norm(colour.row(column))).into_iter().chain([0.0]).collect();

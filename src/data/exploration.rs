@@ -6,7 +6,7 @@ use super::random::{NoiseTape, Normals, Stream};
 use super::{MAX_MAGNITUDE, Plant, Transitions};
 use crate::error::{Error, Result};
 use crate::linalg::check;
-use crate::linalg::rows::{Columns, Vector, large_zeros};
+use crate::linalg::rows::{Columns, Vector};
 
 /// The policy u = −Kx + v that collects data, with independent normal v.
 ///
@@ -67,7 +67,7 @@ impl<'a, P: Plant + ?Sized> Rollout<'a, P> {
     /// The next `count` transitions.
     pub(super) fn advance(&mut self, count: usize) -> Result<Transitions> {
         let (n, m) = (self.state_dim, self.input_dim);
-        let (mut states, mut inputs) = (large_zeros((count + 1) * n), large_zeros(count * m));
+        let (mut states, mut inputs) = (vec![0.0; (count + 1) * n], vec![0.0; count * m]);
         let mut input = Vector::zeros(m);
         for (state_row, input_row) in states.chunks_exact_mut(n).zip(inputs.chunks_exact_mut(m)) {
             // A step waits for the one before, so neither the state nor the input goes through the

@@ -20,18 +20,14 @@ use ndarray::{Array1, Array2, ArrayRef2};
 use num_complex::Complex64;
 
 use super::LqrSolution;
-use super::filter::{FROM_FACTORS, Filter};
-use super::gramians::{from_factor, square};
-use crate::error::{Error, Result};
-use crate::linalg::continuous::{loop_shift, solve_stable};
-use crate::linalg::lyapunov::check_rounded_gain;
+use super::filter::{FilterProblem, SteadyFilter};
+use super::gramians::from_factor;
+use crate::error::Result;
+use crate::linalg::arrays::sort_by;
+use crate::linalg::lyapunov::continuous::solve_stable;
 use crate::linalg::lyapunov::factor::gramian_factor;
-use crate::linalg::modes::Time;
-use crate::linalg::precision::{Loop, settled};
-use crate::linalg::riccati::equation::Data;
-use crate::linalg::riccati::extended::costs;
-use crate::linalg::symmetric::symmetrized;
-use crate::linalg::{Method, Report, RiccatiSolution, check, controllability, solve_care_with_report};
+use crate::linalg::structure::Time;
+use crate::linalg::{Report, check, controllability};
 use crate::model::Cost;
 
 /// The optimal regulator u(t) = −Kx(t) for a continuous-time plant. Made by [`lqr`].
@@ -57,10 +53,10 @@ impl ContinuousLqr {
     /// Computes the eigenvalues of A − BK, by descending real part.
     ///
     /// # Errors
-    /// [`Error::IllConditioned`] if the QR iteration does not converge.
+    /// [`IllConditioned`](crate::Error::IllConditioned) if the QR iteration does not converge.
     pub fn poles(&self) -> Result<Array1<Complex64>> {
         let mut poles = self.0.poles()?.to_vec();
-        poles.sort_by(|x, y| y.re.total_cmp(&x.re));
+        sort_by(&mut poles, |x, y| y.re.total_cmp(&x.re));
         Ok(poles.into())
     }
 }
@@ -82,12 +78,8 @@ impl ContinuousLqr {
 /// ```
 pub fn lqr(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, cost: &Cost) -> Result<ContinuousLqr> {
     check::number("the discount", cost.discount(), cost.discount() == 1.0, "1 in continuous time")?;
-    let riccati = solve_care_with_report(a, b, cost.q(), cost.r(), cost.cross().map(|cross| &**cross))?;
-    if riccati.report().method() == Method::ExtendedPrecision {
-        check_rounded_gain(&Loop::of_gain(a, b, riccati.gain()), Time::Continuous)?;
-    }
-    let closed_loop = check::result("A − BK", &a.view() - b.dot(riccati.gain()))?;
-    Ok(ContinuousLqr(LqrSolution { closed_loop, riccati }))
+    let best = LqrSolution::new(a, b, cost, Time::Continuous)?;
+    best.checked_as_rounded(a, b, cost, Time::Continuous).map(ContinuousLqr)
 }
 
 /// The steady-state Kalman–Bucy filter of a continuous-time plant. Made by [`kalman`].
@@ -120,7 +112,7 @@ impl ContinuousKalman {
 /// The noise w is white with unit intensity, and v is independent of it with intensity `sensor`.
 ///
 /// # Errors
-/// [`Error::NotDetectable`] names an unstable mode that no output shows, and [`Error::ImaginaryAxisMode`] an undamped
+/// [`NotDetectable`](crate::Error::NotDetectable) names an unstable mode that no output shows, and [`ImaginaryAxisMode`](crate::Error::ImaginaryAxisMode) an undamped
 /// one that no noise drives. `sensor` must be positive semidefinite, and definite once EEᵀ is added.
 #[doc(alias = "lqe")]
 pub fn kalman(
@@ -132,46 +124,18 @@ pub fn kalman(
 ) -> Result<ContinuousKalman> {
     let (n, l) = check_output(a, output)?;
     check::matrix("noise", noise, (n, noise.ncols()))?;
-    let own = check::semidefinite("sensor", sensor, l)?;
-    let (mut total, process) = (own.clone(), square(&noise.t())?);
-    if let Some(shared) = shared {
-        check::matrix("shared", shared, (l, noise.ncols()))?;
-        total += &square(&shared.t())?;
-    }
-    let (flipped, seen, cross) = (a.t(), output.t(), shared.map(|shared| noise.dot(&shared.t())));
-    let dual = solve_care_with_report(&flipped, &seen, &process, &total, cross.as_deref());
-    let dual = dual.map_err(|error| match error {
-        Error::NotStabilizable { mode } => Error::NotDetectable { mode },
-        Error::ImaginaryAxisMode { eigenvalue, .. } => {
-            Error::ImaginaryAxisMode { eigenvalue, cause: "no process noise drives it" }
-        }
-        Error::Invalid { .. } => Error::invalid("sensor", "some combination of the outputs has no noise"),
-        other => other,
-    });
-    let is_hard = !dual.as_ref().is_ok_and(|dual| dual.report.method() == Method::Doubling);
-    let RiccatiSolution { value, gain, report } = match &dual {
-        Ok(_) | Err(Error::ImaginaryAxisMode { .. } | Error::IllConditioned { .. })
-            if n.max(l) <= FROM_FACTORS =>
-        {
-            let shift =
-                Some(loop_shift(Data::checked(&flipped, &seen, &process, &total, cross.as_deref())?)?);
-            let shared = shared.map_or_else(|| Array2::zeros((l, noise.ncols())), |shared| shared.to_owned());
-            let costs = costs(dual.as_ref().ok().map(RiccatiSolution::value), n);
-            let Some([(value, error), (gain, _)]) =
-                settled(&Filter { a, output, noise, shared, own, costs, shift })
-            else {
-                return Err(dual.err().unwrap_or(Error::IllConditioned { problem: "the filter's gain" }));
-            };
-            let residual = dual.map_or(0.0, |dual| dual.report.residual);
-            let report = Report { residual, ..Report::new(Method::ExtendedPrecision, 0, error) };
-            RiccatiSolution { value: symmetrized(&value), gain, report }
-        }
-        _ => dual?,
+    let sensor_covariance = &check::semidefinite("sensor", sensor, l)?;
+    shared.map_or(Ok(()), |shared| check::matrix("shared", shared, (l, noise.ncols())))?;
+    let problem = FilterProblem {
+        time: Time::Continuous,
+        a,
+        output,
+        process_noise: noise,
+        shared_noise: shared,
+        sensor_covariance,
     };
-    if is_hard {
-        check_rounded_gain(&Loop::of_gain(&flipped, &seen, &gain), Time::Continuous)?;
-    }
-    Ok(ContinuousKalman { gain: gain.t().as_standard_layout().into_owned(), covariance: value, report })
+    let SteadyFilter { covariance, predictor_gain, report, .. } = problem.solve()?;
+    Ok(ContinuousKalman { gain: predictor_gain, covariance, report })
 }
 
 /// Returns the numbers of states and outputs.
@@ -183,7 +147,7 @@ fn check_output(a: &ArrayRef2<f64>, output: &ArrayRef2<f64>) -> Result<(usize, u
 /// The controllability Gramian, which solves AX + XAᵀ + BBᵀ = 0.
 ///
 /// # Errors
-/// [`Error::NotHurwitz`] unless A is stable. The matrices must be finite and of matching shapes.
+/// [`NotHurwitz`](crate::Error::NotHurwitz) unless A is stable. The matrices must be finite and of matching shapes.
 pub fn controllability_gramian(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     check::pair(a, b)?;
     from_factor(&b.t(), |q| solve_stable(&a.t(), q))
@@ -202,7 +166,7 @@ pub fn observability_gramian(a: &ArrayRef2<f64>, output: &ArrayRef2<f64>) -> Res
 /// [discrete one](crate::controllability_factor) is.
 ///
 /// # Errors
-/// As for the Gramian, or [`Error::IllConditioned`].
+/// As for the Gramian, or [`IllConditioned`](crate::Error::IllConditioned).
 #[doc(alias = "lyapchol")]
 pub fn controllability_factor(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     gramian_factor(&a.t(), &b.t(), Time::Continuous, &controllability_gramian(a, b)?)
@@ -211,7 +175,7 @@ pub fn controllability_factor(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Result<
 /// As [`controllability_factor`], for the [`observability_gramian`].
 ///
 /// # Errors
-/// As for the Gramian, or [`Error::IllConditioned`].
+/// As for the Gramian, or [`IllConditioned`](crate::Error::IllConditioned).
 pub fn observability_factor(a: &ArrayRef2<f64>, output: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     gramian_factor(a, output, Time::Continuous, &observability_gramian(a, output)?)
 }

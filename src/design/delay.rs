@@ -4,10 +4,11 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
 use super::{Controller, dlqr};
 use crate::error::Result;
+use crate::linalg::arrays::matrix_from_fn;
 use crate::linalg::check;
 use crate::model::{Cost, LinearSystem};
 
-/// A delay within this share of a whole number of periods is that number, since 0.3 / 0.1 is not 3 in `f64`.
+/// A delay within this fraction of a whole number of periods is that number, since 0.3 / 0.1 is not 3 in `f64`.
 const WHOLE: f64 = 8.0 * f64::EPSILON;
 
 /// A discrete-time plant whose input acts only after a delay. [`dlqr_with_delay`] designs its regulator.
@@ -41,10 +42,10 @@ impl DelayedSystem {
         if (periods - periods.round()).abs() <= WHOLE * periods || periods.is_infinite() {
             return Self::new(&whole, periods.round() as usize);
         }
-        let ((n, m), share) = (b.dim(), periods.fract());
+        let ((n, m), fraction) = (b.dim(), periods.fract());
         let (early, late) = (
-            LinearSystem::from_continuous(a, b, share * dt)?,
-            LinearSystem::from_continuous(a, b, (1.0 - share) * dt)?,
+            LinearSystem::from_continuous(a, b, fraction * dt)?,
+            LinearSystem::from_continuous(a, b, (1.0 - fraction) * dt)?,
         );
         let top = concatenate![Axis(1), *whole.a(), late.a().dot(early.b())];
         let (a, b) = (
@@ -68,7 +69,7 @@ impl DelayedSystem {
         let (n, m) = self.system.b().dim();
         let size = check::dimension("the states with the pending inputs", n + self.steps * m)?;
         // [A B], of which each row past the plant's takes the input one place later.
-        let mut both = Array2::from_shape_fn((size, size + m), |(i, j)| f64::from(i >= n && j == i + m));
+        let mut both = matrix_from_fn((size, size + m), |(i, j)| f64::from(i >= n && j == i + m));
         both.slice_mut(s![..n, ..n + m]).assign(&concatenate![Axis(1), *self.system.a(), *self.system.b()]);
         let system = LinearSystem::new(&both.slice(s![.., ..size]), &both.slice(s![.., size..]))?;
         let padded = |c: &Array2<f64>| concatenate![Axis(0), *c, Array2::zeros((size - n, c.ncols()))];
@@ -101,7 +102,7 @@ pub fn dlqr_with_delay(delayed: &DelayedSystem, cost: &Cost) -> Result<DelayCont
     let (system, states, (n, m)) = (&delayed.system, delayed.states, delayed.system.b().dim());
     cost.check_sizes(states, m)?;
     // The input that still acts has been paid for.
-    let unweighted = Array2::from_shape_fn((states + m, n + m), |(i, j)| {
+    let unweighted = matrix_from_fn((states + m, n + m), |(i, j)| {
         f64::from(j == if i < states { i } else { i + n - states })
     });
     let weight = unweighted.t().dot(&cost.weight()).dot(&unweighted);

@@ -2,15 +2,10 @@
 
 use ndarray::{Array2, ArrayRef2};
 
-use super::filter::{FROM_FACTORS, Filter};
-use crate::error::{Error, Mode, Result};
-use crate::linalg::dense::{self, norm};
-use crate::linalg::lyapunov::check_rounded_gain;
-use crate::linalg::modes::Time;
-use crate::linalg::precision::{Loop, settled};
-use crate::linalg::riccati::extended::costs;
-use crate::linalg::symmetric::{congruence, symmetrized};
-use crate::linalg::{Method, Report, check, solve_dare_with_report};
+use super::filter::{FilterProblem, SteadyFilter};
+use crate::error::{Error, Result};
+use crate::linalg::structure::Time;
+use crate::linalg::{Report, check, dense};
 use crate::model::{LinearSystem, OutputModel};
 
 /// The steady-state Kalman filter for the measurement y = Hx + v.
@@ -90,9 +85,6 @@ pub(super) fn predictor_gain(model: &OutputModel) -> Result<Array2<f64>> {
     Ok(kalman_correlated(model)?.predictor_gain)
 }
 
-/// A filter too large for [`FROM_FACTORS`] is taken from the rounded covariance, if that gives its gain to this relative error.
-const GAIN_ERROR: f64 = 1e-12;
-
 /// The steady-state Kalman filter of a model whose sensor noise may be correlated with its process noise.
 ///
 /// With the cross covariance S = CEᵀ, the predictor's gain is (APHᵀ + S)(HPHᵀ + V + EEᵀ)⁻¹.
@@ -111,84 +103,16 @@ const GAIN_ERROR: f64 = 1e-12;
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
 pub fn kalman_correlated(model: &OutputModel) -> Result<KalmanSolution> {
-    let (system, output, (n, l)) = (model.system(), model.output(), model.output().t().dim());
-    let noise = system
-        .noise()
-        .ok_or_else(|| Error::invalid("system", "it has no process noise; set it with `with_noise`"))?;
-    let shared = model.shared_noise().cloned().unwrap_or_else(|| Array2::zeros((l, noise.ncols())));
-    let own = model.sensor_covariance().cloned().unwrap_or_else(|| Array2::zeros((l, l)));
-    let sensor = check::result("the sensors' covariance", symmetrized(&shared.dot(&shared.t())) + &own)?;
-    let cross = model
-        .shared_noise()
-        .map(|shared| check::result("the noises' covariance", noise.dot(&shared.t())))
-        .transpose()?;
-    let dual = solve_dare_with_report(
-        &system.a().t(),
-        &output.t(),
-        &system.noise_covariance()?,
-        &sensor,
-        cross.as_deref(),
-    );
-    let dual = dual.map_err(|error| match error {
-        Error::NotStabilizable { mode } => {
-            Error::NotDetectable { mode: Mode { of_integrators: false, ..mode } }
-        }
-        Error::UnitCircleMode { eigenvalue, .. } => {
-            Error::UnitCircleMode { eigenvalue, cause: "no process noise drives it" }
-        }
-        Error::NoUniqueSolution { .. } => Error::NoUniqueSolution {
-            cause: "some combination of the outputs is known without measuring it".into(),
-        },
-        other => other,
-    });
-    let is_small = n.max(l) <= FROM_FACTORS;
-    let (dual, failure) = match dual {
-        Ok(dual) => (Some(dual), Error::IllConditioned { problem: "the filter's gain" }),
-        Err(error @ (Error::UnitCircleMode { .. } | Error::IllConditioned { .. })) if is_small => {
-            (None, error)
-        }
-        Err(error) => return Err(error),
+    let no_noise = || Error::invalid("system", "it has no process noise; set it with `with_noise`");
+    let perfect_sensors = Array2::zeros((model.output_dim(), model.output_dim()));
+    let problem = FilterProblem {
+        time: Time::Discrete,
+        a: model.system().a(),
+        output: model.output(),
+        process_noise: model.system().noise().ok_or_else(no_noise)?,
+        shared_noise: model.shared_noise().map(|shared| &**shared),
+        sensor_covariance: model.sensor_covariance().unwrap_or(&perfect_sensors),
     };
-    let transposed = |gain: Array2<f64>| gain.t().as_standard_layout().into_owned();
-    if let Some(dual) = dual.as_ref().filter(|_| !is_small)
-        && let Some(gain) = gain_from_covariance(&dual.value, output, &sensor)
-    {
-        let (predictor_gain, filter_gain) = (transposed(dual.gain.clone()), transposed(gain));
-        return Ok(KalmanSolution {
-            predictor_gain,
-            filter_gain,
-            covariance: dual.value.clone(),
-            report: dual.report,
-        });
-    }
-    let figures = settled(&Filter {
-        a: system.a(),
-        output,
-        shift: None,
-        noise,
-        shared,
-        own,
-        costs: costs(dual.as_ref().map(|dual| &dual.value), n),
-    });
-    let [(covariance, error), (predictor, _), (gain, _)] = figures.ok_or(failure)?;
-    // The fast path has verified the loop of every gain near its own.
-    if dual.as_ref().is_none_or(|dual| dual.report.method() == Method::ExtendedPrecision) {
-        check_rounded_gain(&Loop::of_gain(&system.a().t(), &output.t(), &predictor), Time::Discrete)?;
-    }
-    let residual = dual.map_or(0.0, |dual| dual.report.residual);
-    Ok(KalmanSolution {
-        predictor_gain: transposed(predictor),
-        filter_gain: transposed(gain),
-        covariance: symmetrized(&covariance),
-        report: Report { residual, ..Report::new(Method::ExtendedPrecision, 0, error) },
-    })
-}
-
-/// (HPHᵀ + V)⁻¹HP, unless precise sensors see the same thing, so that it needs more of P than `f64` holds.
-fn gain_from_covariance(p: &Array2<f64>, output: &Array2<f64>, sensor: &Array2<f64>) -> Option<Array2<f64>> {
-    let inverse = dense::solve(&(congruence(p, &output.t()) + sensor), &Array2::eye(sensor.nrows()))?;
-    let (gain, seen) = (inverse.dot(&output.dot(p)), output.abs().dot(&p.abs()));
-    let terms = (seen.dot(&output.t().abs()) + sensor.abs()).dot(&gain.abs()) + seen;
-    let size = norm(&gain);
-    (size.is_finite() && f64::EPSILON * norm(&inverse.abs().dot(&terms)) <= GAIN_ERROR * size).then_some(gain)
+    let SteadyFilter { covariance, predictor_gain, update_gain, report } = problem.solve()?;
+    Ok(KalmanSolution { predictor_gain, filter_gain: update_gain, covariance, report })
 }

@@ -2,10 +2,10 @@
 
 use ndarray::{Array2, ArrayRef2};
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::linalg::lyapunov::factor::gramian_factor;
-use crate::linalg::modes::Time;
-use crate::linalg::precision::{Arithmetic, Computation, Expansion, Figure, settled};
+use crate::linalg::precision::{Precision, Quantity, settle};
+use crate::linalg::structure::Time;
 use crate::linalg::symmetric::symmetrized;
 use crate::linalg::{check, lyapunov};
 use crate::model::LinearSystem;
@@ -13,7 +13,7 @@ use crate::model::LinearSystem;
 /// The controllability Gramian, which solves A X Aᵀ − X + BBᵀ = 0.
 ///
 /// # Errors
-/// [`Error::NotStable`] unless A is stable.
+/// [`NotStable`](crate::Error::NotStable) unless A is stable.
 ///
 /// ```
 /// use lqr_pi::*;
@@ -33,7 +33,7 @@ pub fn controllability_gramian(system: &LinearSystem) -> Result<Array2<f64>> {
 /// The observability Gramian of y = Hx, which solves Aᵀ X A − X + HᵀH = 0 for H = `output`.
 ///
 /// # Errors
-/// [`Error::NotStable`] unless A is stable; `output` must be finite, with n columns.
+/// [`NotStable`](crate::Error::NotStable) unless A is stable; `output` must be finite, with n columns.
 pub fn observability_gramian(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     system.check_output(output)?;
     from_factor(output, |q| lyapunov::solve_stable(system.a(), q))
@@ -45,7 +45,7 @@ pub fn observability_gramian(system: &LinearSystem, output: &ArrayRef2<f64>) -> 
 /// them. It is checked against the Gramian.
 ///
 /// # Errors
-/// As for the Gramian, or [`Error::IllConditioned`].
+/// As for the Gramian, or [`IllConditioned`](crate::Error::IllConditioned).
 #[doc(alias = "dlyapchol")]
 pub fn controllability_factor(system: &LinearSystem) -> Result<Array2<f64>> {
     gramian_factor(&system.a().t(), &system.b().t(), Time::Discrete, &controllability_gramian(system)?)
@@ -54,7 +54,7 @@ pub fn controllability_factor(system: &LinearSystem) -> Result<Array2<f64>> {
 /// As [`controllability_factor`], for the [`observability_gramian`].
 ///
 /// # Errors
-/// As for the Gramian, or [`Error::IllConditioned`].
+/// As for the Gramian, or [`IllConditioned`](crate::Error::IllConditioned).
 pub fn observability_factor(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     gramian_factor(system.a(), output, Time::Discrete, &observability_gramian(system, output)?)
 }
@@ -62,9 +62,9 @@ pub fn observability_factor(system: &LinearSystem, output: &ArrayRef2<f64>) -> R
 /// Σ AᵏBBᵀ(Aᵏ)ᵀ over the first `steps` steps, in O(n³ log steps) time. A need not be stable.
 ///
 /// # Errors
-/// There must be a step. [`Error::Overflow`] if the sum is not finite.
+/// There must be a step. [`Overflow`](crate::Error::Overflow) if the sum is not finite.
 pub fn finite_controllability_gramian(system: &LinearSystem, steps: usize) -> Result<Array2<f64>> {
-    Horizon { a: &system.a().t(), factor: &system.b().t(), steps }.sum()
+    finite_gramian(&system.a().t(), &system.b().t(), steps)
 }
 
 /// Σ (Aᵏ)ᵀHᵀHAᵏ over the first `steps` steps, for H = `output`. A need not be stable.
@@ -77,12 +77,7 @@ pub fn finite_observability_gramian(
     steps: usize,
 ) -> Result<Array2<f64>> {
     system.check_output(output)?;
-    Horizon { a: system.a(), factor: output, steps }.sum()
-}
-
-/// factorᵀ · factor.
-pub(super) fn square(factor: &ArrayRef2<f64>) -> Result<Array2<f64>> {
-    check::result("the Gramian", symmetrized(&factor.t().dot(factor)))
+    finite_gramian(system.a(), output, steps)
 }
 
 /// A Gramian, by a Lyapunov solver for the right side factorᵀ · factor.
@@ -92,9 +87,10 @@ pub(super) fn from_factor(
     factor: &ArrayRef2<f64>,
     solve: impl Fn(&Array2<f64>) -> Result<Array2<f64>>,
 ) -> Result<Array2<f64>> {
-    let exact = Expansion::<2>::exact(&factor.t()).times(&Expansion::exact(factor));
+    let factor = Precision::DoubleDouble.exact(factor);
+    let exact = factor.t() * factor;
     let rounded = check::result("the Gramian", symmetrized(&exact.rounded()))?;
-    let rest = symmetrized(&exact.sum(-1.0, &Expansion::exact(&rounded)).rounded());
+    let rest = symmetrized(&exact.plus_undisturbed(&-&rounded).rounded());
     let gramian = solve(&rounded)?;
     if rest.iter().all(|&x| x == 0.0) {
         Ok(gramian)
@@ -103,43 +99,24 @@ pub(super) fn from_factor(
     }
 }
 
-struct Horizon<'a> {
-    a: &'a ArrayRef2<f64>,
-    factor: &'a ArrayRef2<f64>,
-    steps: usize,
-}
-
-impl Horizon<'_> {
-    fn sum(self) -> Result<Array2<f64>> {
-        check::count("steps", self.steps, usize::MAX)?;
-        let Some([(sum, _)]) = settled(&self) else {
-            let overflowed = self.run::<Expansion<1>>().is_none();
-            return Err(if overflowed {
-                Error::Overflow { quantity: "the Gramian" }
-            } else {
-                Error::IllConditioned { problem: "the Gramian" }
-            });
-        };
-        Ok(symmetrized(&sum))
-    }
-}
-
-impl Computation for Horizon<'_> {
-    fn work(&self) -> f64 {
-        6.0 * f64::from(self.steps.ilog2() + 1) * (self.a.nrows() as f64).powi(3)
-    }
-
-    /// The horizon is doubled, and lengthened by one, as the bits of `steps` say.
-    fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
-        let (a, factor) = (M::exact(self.a), M::exact(self.factor));
-        let first = factor.transposed().times(&factor);
-        let (mut power, mut sum) = (a.clone(), first.clone());
-        for bit in (0..self.steps.ilog2()).rev() {
-            (sum, power) = (sum.plus(&sum.through(&power)), power.times(&power));
-            if self.steps >> bit & 1 == 1 {
-                (sum, power) = (first.plus(&sum.through(&a)), power.times(&a));
+/// The horizon is doubled, and lengthened by one, as the bits of `steps` say.
+fn finite_gramian(a: &ArrayRef2<f64>, output: &ArrayRef2<f64>, steps: usize) -> Result<Array2<f64>> {
+    check::count("steps", steps, usize::MAX)?;
+    let work = 6.0 * f64::from(steps.ilog2() + 1) * (a.nrows() as f64).powi(3);
+    let gramian = settle(work, &|run| {
+        let (a, output) = (run.exact(a), run.exact(output));
+        let first = output.t() * output;
+        let (mut sum, mut power) = (first.clone(), a.clone());
+        for bit in (0..steps.ilog2()).rev() {
+            sum = &sum + sum.congruence(&power);
+            power = &power * &power;
+            if steps >> bit & 1 == 1 {
+                sum = &first + sum.congruence(&a);
+                power = power * &a;
             }
         }
-        sum.size().map(|_| vec![sum.rounded().into()])
-    }
+        sum.largest()?;
+        Ok(Quantity::of(&sum))
+    });
+    Ok(symmetrized(&gramian.map_err(|breakdown| breakdown.of("the Gramian"))?.value))
 }

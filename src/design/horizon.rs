@@ -1,12 +1,11 @@
 //! The finite-horizon regulator.
 
-use std::cell::Cell;
-
 use ndarray::{Array2, ArrayRef2, s};
 
 use crate::error::{Error, Result};
 use crate::linalg::check;
-use crate::linalg::precision::{Arithmetic, Computation, Figure, settle};
+use crate::linalg::precision::{Breakdown, Quantity, Results, Run, settle};
+use crate::linalg::riccati::extended::PreciseRiccati;
 use crate::linalg::symmetric::{CholeskyFactor, symmetrized};
 use crate::model::{Cost, LinearSystem};
 
@@ -89,7 +88,10 @@ fn recurse<'a>(
         cost.check_sizes(n, system.input_dim())?;
     }
     let stage = |k| Stage::of(stage(k).0, stage(k).1);
-    let (gains, values) = Recursion::new(steps, &stage, terminal, n).solve()?;
+    let found = Recursion { steps, stage: &stage, terminal: &terminal, states: n }.solve()?;
+    let (gains, mut values): (_, Vec<_>) =
+        found.into_iter().map(|step| (step.gain.value, symmetrized(&step.value.value))).unzip();
+    values.push(terminal);
     Ok(Schedule { gains, values })
 }
 
@@ -112,98 +114,72 @@ impl Stage {
     }
 }
 
-/// The Riccati recursion. States past the first `proper` ones are constants, whose gain must settle on its own.
+/// The Riccati recursion.
 pub(super) struct Recursion<'a> {
-    steps: usize,
-    stage: &'a dyn Fn(usize) -> Stage,
-    terminal: Array2<f64>,
-    proper: usize,
-    /// The first step whose R + BᵀPB was singular to working precision.
-    singular: Cell<Option<usize>>,
-    /// Whether the last run overflowed.
-    overflowed: Cell<bool>,
+    pub(super) steps: usize,
+    pub(super) stage: &'a dyn Fn(usize) -> Stage,
+    pub(super) terminal: &'a Array2<f64>,
+    /// The plant's own. Any further states of the stages are constants.
+    pub(super) states: usize,
 }
 
-type Matrices = Vec<Array2<f64>>;
+/// The law and the cost to go of one step.
+pub(super) struct StageSolution {
+    pub(super) gain: Quantity,
+    /// The gain on the constants, which must be accurate on its own.
+    pub(super) offset: Quantity,
+    value: Quantity,
+}
 
-impl<'a> Recursion<'a> {
-    pub(super) fn new(
-        steps: usize,
-        stage: &'a dyn Fn(usize) -> Stage,
-        terminal: Array2<f64>,
-        proper: usize,
-    ) -> Self {
-        Self { steps, stage, terminal, proper, singular: Cell::new(None), overflowed: Cell::new(false) }
-    }
-
-    /// The gains and the values, first step first. The values are those of the proper states.
-    pub(super) fn solve(self) -> Result<(Matrices, Matrices)> {
-        let Some(figures) = settle(&self) else {
-            let n = self.terminal.nrows();
-            let is_free =
-                |&k: &usize| CholeskyFactor::new(&(self.stage)(k).weight.slice(s![n.., n..])).is_none();
-            return Err(match self.singular.get().filter(is_free) {
-                _ if self.overflowed.get() => Error::Overflow { quantity: "the cost to go" },
-                Some(k) => Error::NoUniqueSolution { cause: format!("R + BᵀPB is singular at step {k}") },
-                None => Error::IllConditioned { problem: "the Riccati recursion" },
-            });
-        };
-        let (mut gains, mut values, mut figures) =
-            (Vec::new(), Vec::new(), figures.into_iter().rev().map(|figure| figure.0));
-        while let [Some(_curvature), Some(value), Some(constant), Some(gain)] =
-            [(); 4].map(|()| figures.next())
-        {
-            values.push(symmetrized(&value));
-            gains.push(
-                ndarray::concatenate![ndarray::Axis(1), gain, constant].as_standard_layout().into_owned(),
-            );
-        }
-        values.push(self.terminal.slice_move(s![..self.proper, ..self.proper]));
-        Ok((gains, values))
+impl Results for StageSolution {
+    fn quantities(&mut self) -> Vec<&mut Quantity> {
+        vec![&mut self.gain, &mut self.offset, &mut self.value]
     }
 }
 
-impl Computation for Recursion<'_> {
-    fn work(&self) -> f64 {
+impl Recursion<'_> {
+    /// First step first.
+    pub(super) fn solve(&self) -> Result<Vec<StageSolution>> {
         let (n, m) = (self.stage)(0).b.dim();
         // A long horizon is the caller's choice, so it counts as a hundred steps at most.
-        self.steps.min(100) as f64 * 3.0 * ((n + m) as f64).powi(3)
+        let work = self.steps.min(100) as f64 * 3.0 * ((n + m) as f64).powi(3);
+        let has_free_input =
+            |k: usize| CholeskyFactor::new(&(self.stage)(k).weight.slice(s![n.., n..])).is_none();
+        settle(work, &|run| self.sweep_back(run)).map_err(|breakdown| match breakdown {
+            Breakdown::Overflow => Error::Overflow { quantity: "the cost to go" },
+            Breakdown::SingularAt(k) if has_free_input(k) => {
+                Error::NoUniqueSolution { cause: format!("R + BᵀPB is singular at step {k}") }
+            }
+            other => other.of("the Riccati recursion"),
+        })
     }
 
-    fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
-        let (mut value, mut figures, n) = (M::exact(&self.terminal), Vec::new(), self.terminal.nrows());
-        self.overflowed.set(false);
+    fn sweep_back(&self, run: &mut Run) -> Result<Vec<StageSolution>, Breakdown> {
+        let (n, states) = (self.terminal.nrows(), self.states);
+        let mut value = run.exact(self.terminal);
+        let mut solutions = Vec::with_capacity(self.steps);
         for k in (0..self.steps).rev() {
             let Stage { a, b, weight, discount } = (self.stage)(k);
-            let (a, b, later) =
-                (M::exact(&a), M::exact(&b), if discount < 1.0 { value.scaled(n, discount) } else { value });
             let [q, r, cross] =
-                [s![..n, ..n], s![n.., n..], s![n.., ..n]].map(|block| M::exact(&weight.slice(block)));
-            let b_times_p = b.transposed().times(&later);
-            let curvature = r.plus(&b_times_p.times(&b));
-            let Some((inverse, volume)) = curvature.inverse_and_volume() else {
-                self.overflowed.set(curvature.size().is_none());
-                self.singular.set(self.singular.get().or(Some(k)));
-                return None;
-            };
-            let gain = inverse.times(&b_times_p.times(&a).plus(&cross));
+                [s![..n, ..n], s![n.., n..], s![n.., ..n]].map(|block| run.exact(&weight.slice(block)));
+            let stage = PreciseRiccati { a: run.exact(&a), b: run.exact(&b), q, r, cross };
+            let later = if discount < 1.0 { value.scaled(discount) } else { value };
+            let greedy = stage.greedy(later, &mut |g_uu| run.checked_inverse(g_uu)).map_err(|breakdown| {
+                if breakdown == Breakdown::Singular { Breakdown::SingularAt(k) } else { breakdown }
+            })?;
             // The value of this very gain, so that an error of the gain has only a second-order effect.
-            let effort = gain
-                .transposed()
-                .times(&r.times(&gain).minus(&cross))
-                .minus(&cross.transposed().times(&gain));
-            value = q.plus(&effort).plus(&later.through(&a.minus(&b.times(&gain))));
-            self.overflowed.set(value.size().and(gain.size()).is_none());
-            (!self.overflowed.get()).then_some(())?;
-            let (gain, rounded, proper) = (gain.rounded(), value.rounded(), self.proper);
-            let parts = [
-                gain.slice(s![.., ..proper]),
-                gain.slice(s![.., proper..]),
-                rounded.slice(s![..proper, ..proper]),
-            ];
-            figures.extend(parts.map(|part| Figure::from(part.to_owned())));
-            figures.push(Figure::of_divisor(volume));
+            let gain = greedy.gain;
+            let effort = gain.t() * (stage.r * &gain - &stage.cross) - stage.cross.t() * &gain;
+            value = stage.q + effort + greedy.value.congruence(&greedy.closed_loop);
+            value.largest().and(gain.largest())?;
+            let (gain, rounded) = (gain.rounded(), value.rounded());
+            solutions.push(StageSolution {
+                gain: Quantity::new(gain.slice(s![.., ..states]).to_owned()),
+                offset: Quantity::new(gain.slice(s![.., states..]).to_owned()),
+                value: Quantity::new(rounded.slice(s![..states, ..states]).to_owned()),
+            });
         }
-        Some(figures)
+        solutions.reverse();
+        Ok(solutions)
     }
 }

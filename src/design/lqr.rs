@@ -1,14 +1,17 @@
 //! The infinite-horizon regulator.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayRef2};
 use num_complex::Complex64;
 
 use crate::error::{Error, Result};
 use crate::linalg::lyapunov::check_rounded_gain;
-use crate::linalg::modes::Time;
 use crate::linalg::precision::Loop;
-use crate::linalg::reachability::weight_by_reach;
-use crate::linalg::{Method, Report, RiccatiSolution, solve_dare_with_report, sorted_eigenvalues};
+use crate::linalg::structure::Time;
+use crate::linalg::structure::weight_by_reach;
+use crate::linalg::{
+    Method, Report, RiccatiSolution, check, solve_care_with_report, solve_dare_with_report,
+    sorted_eigenvalues,
+};
 use crate::model::{Cost, LinearSystem};
 
 /// The optimal regulator u = −Kx for a plant and a cost.
@@ -19,6 +22,40 @@ pub struct LqrSolution {
 }
 
 impl LqrSolution {
+    /// The optimum in discrete or continuous time, whether or not its rounded gain stabilizes.
+    pub(super) fn new(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, cost: &Cost, time: Time) -> Result<Self> {
+        let (root, cross) = (cost.discount().sqrt(), cost.cross().map(|cross| &**cross));
+        let riccati = match time {
+            Time::Discrete => solve_dare_with_report(&(a * root), &(b * root), cost.q(), cost.r(), cross),
+            Time::Continuous => solve_care_with_report(a, b, cost.q(), cost.r(), cross),
+        };
+        let riccati = riccati.map_err(|mut error| {
+            if let Error::NotStabilizable { mode } = &mut error {
+                mode.eigenvalue /= root;
+            }
+            error
+        })?;
+        let closed_loop = check::result("A − BK", &a.view() - b.dot(riccati.gain()))?;
+        Ok(Self { riccati, closed_loop })
+    }
+
+    /// Refuses a gain that rounding has made unstable. The fast path has verified the loop of every gain within its error.
+    pub(super) fn checked_as_rounded(
+        self,
+        a: &ArrayRef2<f64>,
+        b: &ArrayRef2<f64>,
+        cost: &Cost,
+        time: Time,
+    ) -> Result<Self> {
+        if self.report().method() == Method::ExtendedPrecision {
+            check_rounded_gain(
+                &Loop { discount: cost.discount(), ..Loop::of_gain(a, b, self.gain()) },
+                time,
+            )?;
+        }
+        Ok(self)
+    }
+
     /// The m × n gain K, of u = −Kx.
     pub fn gain(&self) -> &Array2<f64> {
         self.riccati.gain()
@@ -64,26 +101,8 @@ impl LqrSolution {
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
 pub fn dlqr(system: &LinearSystem, cost: &Cost) -> Result<LqrSolution> {
-    let best = optimum(system, cost)?;
-    // The other methods verify the loop of every gain within their error.
-    if best.report().method() == Method::ExtendedPrecision {
-        let dynamics = Loop { discount: cost.discount(), ..system.unrounded_loop(best.gain())? };
-        check_rounded_gain(&dynamics, Time::Discrete)?;
-    }
-    Ok(best)
-}
-
-/// The same, whether or not the rounded gain stabilizes.
-pub(super) fn optimum(system: &LinearSystem, cost: &Cost) -> Result<LqrSolution> {
-    let root = cost.discount().sqrt();
-    let (a, b, cross) = (system.a() * root, system.b() * root, cost.cross().map(|cross| &**cross));
-    let riccati = solve_dare_with_report(&a, &b, cost.q(), cost.r(), cross).map_err(|mut error| {
-        if let Error::NotStabilizable { mode } = &mut error {
-            mode.eigenvalue /= root;
-        }
-        error
-    })?;
-    Ok(LqrSolution { closed_loop: system.closed_loop(riccati.gain())?, riccati })
+    let (a, b) = (system.a(), system.b());
+    LqrSolution::new(a, b, cost, Time::Discrete)?.checked_as_rounded(a, b, cost, Time::Discrete)
 }
 
 /// A gain that stabilizes the plant, to start policy iteration from. It needs no weights.

@@ -10,7 +10,7 @@ use ndarray::{Array2, ArrayRef2, s};
 
 use crate::error::{Result, Signal};
 use crate::linalg::frequency::Response;
-use crate::linalg::precision::{Arithmetic, Expansion, Loop};
+use crate::linalg::precision::{Loop, Precision};
 use crate::linalg::{check, lyapunov};
 use crate::model::{LinearSystem, OutputModel};
 
@@ -69,7 +69,7 @@ impl Margins {
     /// For T(z) = C (zI − A)⁻¹ B.
     pub(super) fn of(dynamics: &Loop, b: &ArrayRef2<f64>, c: &ArrayRef2<f64>) -> Result<Self> {
         lyapunov::check_loop(dynamics)?;
-        let a = &dynamics.formed::<Expansion<2>>();
+        let a = &dynamics.formed(Precision::DoubleDouble);
         let disk = |b: &ArrayRef2<f64>, c: &ArrayRef2<f64>| -> Result<f64> {
             Ok(Response::new(a, b, c, &(Array2::eye(b.ncols()) * -0.5))?.peak()?.0.recip())
         };
@@ -103,10 +103,11 @@ impl Margins {
 
 impl fmt::Display for Margins {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let figure = |x: f64, unit| if x.is_finite() { format!("{x:.2} {unit}") } else { "unlimited".into() };
+        let in_words =
+            |x: f64, unit| if x.is_finite() { format!("{x:.2} {unit}") } else { "unlimited".into() };
         for (i, &LoopMargins { gain, phase, delay, disk }) in self.inputs.iter().enumerate() {
             let (high, phase, delay) =
-                (figure(gain.1, "times"), figure(phase, "degrees"), figure(delay, "samples"));
+                (in_words(gain.1, "times"), in_words(phase, "degrees"), in_words(delay, "samples"));
             let (end, input) = (if i == 0 { "" } else { "\n" }, Signal::Input(i));
             write!(
                 f,
@@ -121,7 +122,7 @@ impl fmt::Display for Margins {
 /// The gain, phase, delay and disk margins of the discrete-time loop u = −Kx, at the plant's input.
 ///
 /// Crossovers are sought on a mesh that follows the poles, and at the eigenvalues of a pencil, so narrow ones are found
-/// too. The loop is never rounded, and the figures are good to about 10⁻⁹: as differences for the lower gain margin
+/// too. The loop is never rounded, and the margins are good to about 10⁻⁹: as differences for the lower gain margin
 /// and for the reciprocal of the upper one. A crossover at which the response barely passes its level has fewer digits.
 /// For a controller that sees only outputs, use [`OutputFeedback::margins`](crate::OutputFeedback::margins).
 ///
@@ -166,8 +167,12 @@ pub fn margins(system: &LinearSystem, gain: &ArrayRef2<f64>) -> Result<Margins> 
 pub fn hinf_norm(model: &OutputModel) -> Result<(f64, f64)> {
     let system = model.system();
     lyapunov::solve_stable(system.a(), &Array2::zeros(system.a().dim()))?;
-    let response =
-        Response::new(&Expansion::exact(system.a()), system.b(), model.output(), model.feedthrough())?;
+    let response = Response::new(
+        &Precision::DoubleDouble.exact(system.a()),
+        system.b(),
+        model.output(),
+        model.feedthrough(),
+    )?;
     let (norm, angle) = response.peak()?;
     Ok((check::scalar_result("the norm", norm)?, angle))
 }

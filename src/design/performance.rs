@@ -7,10 +7,10 @@ use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::linalg::dense::largest;
 use crate::linalg::lyapunov::LoopSum;
-use crate::linalg::precision::{Loop, Product};
+use crate::linalg::precision::{Factors, Loop};
 use crate::model::{Cost, LinearSystem};
 
-/// The rounding of the difference of two costs, as a share of the larger. An excess that is computed directly feels the
+/// The rounding of the difference of two costs, as a fraction of the larger. An excess that is computed directly feels the
 /// rounding of the optimal gain, so it stands only where it is this near to that difference.
 const BOTH_COSTS: f64 = 2e-14;
 
@@ -37,7 +37,7 @@ pub fn average_cost(system: &LinearSystem, cost: &Cost, gain: &ArrayRef2<f64>) -
     check::scalar_result("the average cost", through_noise.diag().sum())
 }
 
-/// The share of the optimal cost that a gain loses: tr(Cᵀ(P_K − P*)C) / tr(CᵀP*C).
+/// The fraction of the optimal cost that a gain loses: tr(Cᵀ(P_K − P*)C) / tr(CᵀP*C).
 ///
 /// A system without noise counts as C = I. The difference is computed directly, so a tiny gap keeps
 /// its digits and is never negative. It is measured from the gain of [`dlqr`], whose own gap is zero.
@@ -62,7 +62,7 @@ pub fn relative_gap(system: &LinearSystem, cost: &Cost, gain: &ArrayRef2<f64>) -
     let optimum = cost_along(system, cost, best.gain())?;
     let (total, optimal) = (trace(&own)?, trace(&optimum)?);
     let weight = optimum.sum(Some(system.b()))? * cost.discount() + cost.r();
-    let direct = trace(&LoopSum { signals: Product(vec![&gain.view() - best.gain()]), weight, ..own })?;
+    let direct = trace(&LoopSum { signals: Factors(vec![&gain.view() - best.gain()]), weight, ..own })?;
     let excess =
         if (total - optimal - direct).abs() <= BOTH_COSTS * total { direct } else { total - optimal };
     if excess <= 0.0 {
@@ -78,6 +78,6 @@ pub fn relative_gap(system: &LinearSystem, cost: &Cost, gain: &ArrayRef2<f64>) -
 pub(crate) fn cost_along(system: &LinearSystem, cost: &Cost, gain: &ArrayRef2<f64>) -> Result<LoopSum> {
     cost.check_sizes(system.state_dim(), system.input_dim())?;
     let dynamics = Loop { discount: cost.discount(), ..system.unrounded_loop(gain)? };
-    let signals = Product(vec![concatenate![Axis(0), Array2::eye(gain.ncols()), -&gain.view()]]);
+    let signals = Factors(vec![concatenate![Axis(0), Array2::eye(gain.ncols()), -&gain.view()]]);
     Ok(LoopSum { dynamics, signals, weight: cost.weight() })
 }

@@ -3,13 +3,12 @@
 use ndarray::{Array2, ArrayRef2, s};
 
 use super::LqrSolution;
-use super::lqr::optimum;
 use crate::error::{Error, Mode, Result};
 use crate::linalg::exponential::Flow;
-use crate::linalg::modes::{Region, Time, unreachable_mode};
-use crate::linalg::precision::{Arithmetic, Computation, Figure, settled};
+use crate::linalg::precision::{Breakdown, Quantity, Results, settle};
 use crate::linalg::riccati::diagnosis::UNSEEN;
-use crate::linalg::riccati::extended::{Terms, costs, work};
+use crate::linalg::riccati::extended::PreciseRiccati;
+use crate::linalg::structure::{Region, Time, unreachable_mode};
 use crate::linalg::symmetric::symmetrized;
 use crate::linalg::{Method, Report, RiccatiSolution, spectral_radius};
 use crate::model::{Cost, LinearSystem};
@@ -41,7 +40,7 @@ const DROWNING: f64 = 1e3;
 pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) -> Result<LqrSolution> {
     let (cost, system) =
         (Cost::from_continuous(a, b, continuous, dt)?, LinearSystem::from_continuous(a, b, dt)?);
-    let rough = optimum(&system, &cost);
+    let rough = LqrSolution::new(system.a(), system.b(), &cost, Time::Discrete);
     // A discount moves the boundary of stability, so the continuous plant's modes are then no cause.
     let is_undiscounted = continuous.discount() == 1.0;
     if is_undiscounted
@@ -50,9 +49,9 @@ pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) 
     {
         return Err(cause);
     }
-    let costs = costs(rough.as_ref().ok().map(LqrSolution::value), a.nrows());
-    let figures = settled(&Sampled { flow: Flow::held(a, b, dt)?, shape: b.dim(), continuous, costs });
-    let Some([(value, error), (gain, _), (closed_loop, _)]) = figures else {
+    let found =
+        unrounded_optimum(&Flow::held(a, b, dt)?, continuous, rough.as_ref().ok().map(LqrSolution::value));
+    let Ok(SampledOptimum { value, gain, closed_loop }) = found else {
         // Where the rough design failed, that search has been made.
         if is_undiscounted
             && rough.is_ok()
@@ -70,8 +69,9 @@ pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) 
             .unwrap_or(Error::IllConditioned { problem: "the sampled-data problem" }));
     };
     let residual = rough.map_or(0.0, |rough| rough.report().residual());
-    let report = Report { residual, ..Report::new(Method::ExtendedPrecision, 0, error) };
-    Ok(LqrSolution { riccati: RiccatiSolution { value: symmetrized(&value), gain, report }, closed_loop })
+    let report = Report { residual, ..Report::new(Method::ExtendedPrecision, 0, value.error) };
+    let riccati = RiccatiSolution { value: symmetrized(&value.value), gain: gain.value, report };
+    Ok(LqrSolution { riccati, closed_loop: closed_loop.value })
 }
 
 /// A mode of the continuous plant that no period lets an input reach. Rounding can hide that in the sampled model.
@@ -89,37 +89,40 @@ fn unseen(a: &ArrayRef2<f64>, cost: &Cost, dt: f64) -> Result<Option<Error>> {
     Ok(mode.map(|mode| Error::UnitCircleMode { eigenvalue: (mode.eigenvalue * dt).exp(), cause: UNSEEN }))
 }
 
-struct Sampled<'a> {
-    flow: Flow,
-    /// The numbers of states and inputs.
-    shape: (usize, usize),
-    continuous: &'a Cost,
-    costs: Vec<f64>,
+struct SampledOptimum {
+    value: Quantity,
+    gain: Quantity,
+    closed_loop: Quantity,
 }
 
-impl Computation for Sampled<'_> {
-    fn work(&self) -> f64 {
-        3.0 * work(self.shape.0 + self.shape.1, 0)
+impl Results for SampledOptimum {
+    fn quantities(&mut self) -> Vec<&mut Quantity> {
+        vec![&mut self.value, &mut self.gain, &mut self.closed_loop]
     }
+}
 
-    fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
-        let (n, size) = (self.shape.0, self.shape.0 + self.shape.1);
-        let (exponential, weight) = self.flow.run(Some(M::exact(&self.continuous.weight())))?;
-        let weight = weight?;
-        let [states, inputs] =
-            [0..n, n..size].map(|part| M::exact(&Array2::eye(size).slice_move(s![.., part])));
-        let dynamics = states.transposed().times(&exponential);
-        let root = self.continuous.discount().sqrt();
-        let terms = Terms {
-            a: dynamics.times(&states).scaled(n, root),
-            b: dynamics.times(&inputs).scaled(n, root),
-            q: weight.through(&states),
-            r: weight.through(&inputs),
-            cross: inputs.transposed().times(&weight.times(&states)),
+/// Samples the plant and the cost and solves their equation, all in one precision. A `rough` value suggests the units.
+fn unrounded_optimum(
+    flow: &Flow,
+    cost: &Cost,
+    rough: Option<&Array2<f64>>,
+) -> Result<SampledOptimum, Breakdown> {
+    let (n, size) = (cost.state_dim(), cost.state_dim() + cost.input_dim());
+    let root = cost.discount().sqrt();
+    settle(3.0 * PreciseRiccati::work(size, 0), &|run| {
+        let (exponential, weight) = flow.with_integral(run.exact(&cost.weight()))?;
+        let equation = PreciseRiccati {
+            a: exponential.block(0..n, 0..n).scaled(root),
+            b: exponential.block(0..n, n..size).scaled(root),
+            q: weight.block(0..n, 0..n),
+            r: weight.block(n..size, n..size),
+            cross: weight.block(n..size, 0..n),
         };
-        let optimum = terms.solve_in_units(&self.costs)?;
-        let closed_loop = Figure { value: optimum.closed_loop.rounded() / root, floor: 1.0 };
-        let figures = [optimum.value.rounded().into(), optimum.gain.rounded().into(), closed_loop];
-        Some(figures.into_iter().chain(optimum.witnesses).collect())
-    }
+        let optimum = equation.solve_near(rough, run)?;
+        Ok(SampledOptimum {
+            value: Quantity::of(&optimum.value),
+            gain: Quantity::of(&optimum.gain),
+            closed_loop: Quantity::new(optimum.closed_loop.rounded() / root).with_floor(1.0),
+        })
+    })
 }

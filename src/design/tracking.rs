@@ -4,10 +4,11 @@ use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
 use num_complex::Complex64;
 
 use crate::error::{Error, Result};
+use crate::linalg::arrays::matrix_from_fn;
 use crate::linalg::check;
 use crate::linalg::dense::norm;
-use crate::linalg::modes::Pencil;
-use crate::linalg::precision::{Arithmetic, CANCELLED, Computation, Figure, settled};
+use crate::linalg::precision::{Breakdown, CANCELLED, Quantity, Results, settle};
+use crate::linalg::structure::Pencil;
 use crate::model::LinearSystem;
 
 impl LinearSystem {
@@ -109,36 +110,37 @@ pub fn feedforward(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<Fee
     if is_singular(balance.clone())? {
         return Err(refuse("the plant has a zero at 1, so the inputs cannot hold some of the set points"));
     }
-    let found = settled(&Equilibrium { balance, n });
-    let [(state, _), (input, _)] = found.ok_or(Error::IllConditioned { problem: "the equilibrium" })?;
-    Ok(Feedforward { state, input })
+    let found = equilibrium(&balance, n).or(Err(Error::IllConditioned { problem: "the equilibrium" }))?;
+    Ok(Feedforward { state: found.state.value, input: found.input.value })
 }
 
 struct Equilibrium {
-    /// [A B; H 0].
-    balance: Array2<f64>,
-    n: usize,
+    state: Quantity,
+    input: Quantity,
 }
 
-impl Computation for Equilibrium {
-    fn work(&self) -> f64 {
-        (self.balance.nrows() as f64 + self.balance.ncols() as f64).powi(3)
+impl Results for Equilibrium {
+    fn quantities(&mut self) -> Vec<&mut Quantity> {
+        vec![&mut self.state, &mut self.input]
     }
+}
 
-    fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
-        let (n, (rows, unknowns)) = (self.n, self.balance.dim());
-        let rest = Array2::from_shape_fn((rows, unknowns), |(i, j)| f64::from(i == j && i < n));
-        let [moving, resting] = [(&self.balance, 1.0), (&rest, 0.0)].map(|(constraints, weight)| {
-            if rows == unknowns { constraints.clone() } else { with_least_input(constraints, n, weight) }
-        });
-        let inverse = M::exact(&moving).minus(&M::exact(&resting)).inverse()?.rounded();
+/// Solves (`balance` − [I 0; 0 0]) [x; u] = [0; r], for `balance` = [A B; H 0] and n states. A − I is never rounded.
+fn equilibrium(balance: &Array2<f64>, n: usize) -> Result<Equilibrium, Breakdown> {
+    let (rows, unknowns) = balance.dim();
+    let identity = matrix_from_fn((rows, unknowns), |(i, j)| f64::from(i == j && i < n));
+    let [minuend, subtrahend] = [(balance, 1.0), (&identity, 0.0)].map(|(constraints, weight)| {
+        if rows == unknowns { constraints.clone() } else { with_least_input(constraints, n, weight) }
+    });
+    let drift = (balance - identity).slice(s![..n, ..n]).abs();
+    settle((rows as f64 + unknowns as f64).powi(3), &|run| {
+        let inverse = (run.exact(&minuend) - run.exact(&subtrahend)).inverse()?.rounded();
         let [state, input] = [0..n, n..unknowns].map(|part| inverse.slice(s![part, n..rows]).to_owned());
-        let terms = norm(&(&self.balance - rest).slice(s![..n, ..n]).abs().dot(&state.abs()));
-        let floor = CANCELLED * terms / norm(self.balance.slice(s![..n, n..]));
-        (norm(&state) + norm(&input) + floor)
-            .is_finite()
-            .then(|| vec![state.into(), Figure { value: input, floor }])
-    }
+        // An integrator needs no input, which then cancels to nothing.
+        let floor = CANCELLED * norm(&drift.dot(&state.abs())) / norm(balance.slice(s![..n, n..]));
+        (norm(&state) + norm(&input) + floor).is_finite().then_some(()).ok_or(Breakdown::Overflow)?;
+        Ok(Equilibrium { state: Quantity::new(state), input: Quantity::new(input).with_floor(floor) })
+    })
 }
 
 /// Lagrange's equations for the least `weight` · ‖u‖² under the constraints on [x; u], which stay on top.

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, s};
 
-use super::horizon::{Recursion, Stage};
+use super::horizon::{Recursion, Stage, StageSolution};
 use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::model::{Cost, LinearSystem};
@@ -157,13 +157,14 @@ pub fn tracking_lqr(
     })?;
     let mut last = Array2::zeros((n + 1, n + 1));
     last.slice_mut(s![..n, ..n]).assign(&check::semidefinite("terminal", terminal, n)?);
-    let (gains, _) = Recursion::new(waypoints.len(), &|k| waypoints[k].stage(next(k)), last, n).solve()?;
-    let feedforward = |(gain, waypoint): (&Array2<f64>, &Waypoint)| {
-        check::result("the feed-forward", &waypoint.input - &gain.column(n))
+    let stage = |k: usize| waypoints[k].stage(next(k));
+    let steps = Recursion { steps: waypoints.len(), stage: &stage, terminal: &last, states: n }.solve()?;
+    let feedforward = |(step, waypoint): (&StageSolution, &Waypoint)| {
+        check::result("the feed-forward", &waypoint.input - &step.offset.value.column(0))
     };
     Ok(TrackingPlan {
-        feedforwards: gains.iter().zip(waypoints).map(feedforward).collect::<Result<_>>()?,
-        gains: gains.iter().map(|gain| gain.slice(s![.., ..n]).to_owned()).collect(),
+        feedforwards: steps.iter().zip(waypoints).map(feedforward).collect::<Result<_>>()?,
+        gains: steps.into_iter().map(|step| step.gain.value).collect(),
         references: waypoints.iter().map(|waypoint| waypoint.state.clone()).collect(),
     })
 }

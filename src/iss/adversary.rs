@@ -77,9 +77,9 @@ impl Adversary {
         congruence(direction, &self.frame) * self.bound
     }
 
-    /// The point of the unit ball that lies furthest along `slope`.
-    fn extreme(&self, slope: &Array2<f64>) -> Result<Array2<f64>> {
-        let unit = slope / dense::norm(slope).max(f64::MIN_POSITIVE);
+    /// The point of the unit ball that lies furthest along `gradient`.
+    fn extreme(&self, gradient: &Array2<f64>) -> Result<Array2<f64>> {
+        let unit = gradient / dense::norm(gradient).max(f64::MIN_POSITIVE);
         if self.frobenius {
             Ok(unit)
         } else {
@@ -88,41 +88,41 @@ impl Adversary {
     }
 
     fn harm(&self, g: &Array2<f64>, direction: &Array2<f64>) -> Harm {
-        let Baseline { problem, best, curvature, basis, .. } = &self.certificate.baseline;
+        let Baseline { problem, best, g_uu, basis, .. } = &self.certificate.baseline;
         let (n, disturbed) = (best.value().nrows(), g + self.error(direction));
         let gain = greedy_gain(&disturbed, n).ok()?;
         // A search needs few digits, so the rounded loop will do.
         let (closed_loop, miss) = (problem.system.closed_loop(&gain).ok()?, &gain - best.gain());
-        let excess = lyapunov::solve_stable(&closed_loop, &congruence(curvature, &miss)).ok()?;
+        let excess = lyapunov::solve_stable(&closed_loop, &congruence(g_uu, &miss)).ok()?;
         let (ratios, vectors) = dense::eigh(&congruence(&excess, basis)).ok()?;
 
         // α is the excess cost from the worst first state, so its gradient is a policy gradient.
         let start = basis.dot(&vectors.slice(s![.., n - 1..]));
         let visits = lyapunov::solve_stable(&closed_loop.t(), &start.dot(&start.t())).ok()?;
-        let pull = curvature.dot(&miss) - problem.system.b().t().dot(&excess).dot(&closed_loop);
+        let gain_defect = g_uu.dot(&miss) - problem.system.b().t().dot(&excess).dot(&closed_loop);
         // The gain moves by G_uu⁻¹ · (the input rows of ΔG) · L_K.
-        let by_gain = dense::solve(&disturbed.slice(s![n.., n..]), &pull.dot(&visits))?;
-        let mut slope = Array2::zeros(g.dim());
-        slope.slice_mut(s![n.., ..]).assign(&ndarray::concatenate![
+        let by_gain = dense::solve(&disturbed.slice(s![n.., n..]), &gain_defect.dot(&visits))?;
+        let mut gradient = Array2::zeros(g.dim());
+        gradient.slice_mut(s![n.., ..]).assign(&ndarray::concatenate![
             Axis(1),
             by_gain,
             -by_gain.dot(&gain.t())
         ]);
-        Some((ratios[n - 1], congruence(&symmetrized(&slope), &self.frame.t())))
+        Some((ratios[n - 1], congruence(&symmetrized(&gradient), &self.frame.t())))
     }
 
     /// Frank–Wolfe ascent. Returns the direction reached and its α.
     fn climb(&self, g: &Array2<f64>, mut direction: Array2<f64>) -> Result<(Array2<f64>, f64)> {
-        let Some((mut alpha, mut slope)) = self.harm(g, &direction) else {
+        let Some((mut alpha, mut gradient)) = self.harm(g, &direction) else {
             return Ok((direction, f64::INFINITY));
         };
-        let mut share = 1.0;
+        let mut fraction = 1.0;
         for _ in 0..ASCENT_STEPS {
-            let trial = self.extreme(&slope)? * share + &direction * (1.0 - share);
+            let trial = self.extreme(&gradient)? * fraction + &direction * (1.0 - fraction);
             match self.harm(g, &trial) {
                 None => return Ok((trial, f64::INFINITY)),
-                Some(harm) if harm.0 > alpha * (1.0 + 1e-9) => (direction, (alpha, slope)) = (trial, harm),
-                Some(_) if share > 0.1 => share /= 2.0,
+                Some(harm) if harm.0 > alpha * (1.0 + 1e-9) => (direction, (alpha, gradient)) = (trial, harm),
+                Some(_) if fraction > 0.1 => fraction /= 2.0,
                 Some(_) => break,
             }
         }

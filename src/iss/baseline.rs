@@ -9,13 +9,13 @@ use crate::design::{LqrSolution, cost_along, dlqr};
 use crate::error::{Error, Result};
 use crate::linalg::dense::largest;
 use crate::linalg::lyapunov::LoopSum;
-use crate::linalg::precision::{Arithmetic, Expansion, Product};
+use crate::linalg::precision::{Factors, Precision};
 use crate::linalg::symmetric::{CholeskyFactor, symmetrized};
 use crate::model::{Cost, LinearSystem, Problem};
 
-/// The share of P*'s size that stands in for it along states that cost nothing.
+/// The fraction of P*'s size that stands in for it along states that cost nothing.
 const FREE_STATES: f64 = 1e-6;
-/// Where a state costs less than this share of what the rounded P* says, all of that was rounding.
+/// Where a state costs less than this fraction of what the rounded P* says, all of that was rounding.
 const LEAST_SHARE: f64 = 1e-2;
 
 #[derive(Clone, Debug)]
@@ -25,7 +25,7 @@ pub(super) struct Baseline {
     pub(super) problem: Problem,
     pub(super) best: LqrSolution,
     /// R*.
-    pub(super) curvature: Array2<f64>,
+    pub(super) g_uu: Array2<f64>,
     /// The T of x = Tξ for which TᵀP*T is the identity. If P* is singular, that holds for a matrix near it.
     pub(super) basis: Array2<f64>,
     pub(super) is_definite: bool,
@@ -35,7 +35,7 @@ impl Baseline {
     pub(super) fn new(system: &LinearSystem, cost: &Cost) -> Result<Self> {
         let (problem, best) = (Problem::new(system, cost)?, dlqr(system, cost)?);
         let optimum = cost_along(system, cost, best.gain())?;
-        let curvature = optimum.sum(Some(system.b()))? * cost.discount() + cost.r();
+        let g_uu = optimum.sum(Some(system.b()))? * cost.discount() + cost.r();
         let mut basis = None;
         if let Some(rough) = CholeskyFactor::new(best.value()).map(|factor| factor.whitening()) {
             let rest = CholeskyFactor::new(&optimum.sum(Some(&rough))?);
@@ -54,7 +54,7 @@ impl Baseline {
             cost: cost.clone(),
             problem,
             best,
-            curvature,
+            g_uu,
         })
     }
 
@@ -66,8 +66,8 @@ impl Baseline {
     /// Tᵀ(P_K − P*)T, without cancellation: it is the sum of (K − K*)ᵀ R* (K − K*) along the closed loop.
     pub(super) fn excess(&self, gain: &ArrayRef2<f64>) -> Result<Array2<f64>> {
         let dynamics = cost_along(&self.system, &self.cost, gain)?.dynamics;
-        let signals = Product(vec![&gain.view() - self.best.gain()]);
-        LoopSum { dynamics, signals, weight: self.curvature.clone() }.sum(Some(&self.basis))
+        let signals = Factors(vec![&gain.view() - self.best.gain()]);
+        LoopSum { dynamics, signals, weight: self.g_uu.clone() }.sum(Some(&self.basis))
     }
 
     /// A form in [x; u] as one in ξ and any further variables η, for u = −K*x + `inputs` · η.
@@ -77,15 +77,18 @@ impl Baseline {
         law.slice_mut(s![..n, ..n]).diag_mut().fill(1.0);
         law.slice_mut(s![n.., ..]).assign(&concatenate![Axis(1), -self.best.gain(), inputs.view()]);
         basis.slice_mut(s![..n, ..n]).assign(&self.basis);
-        symmetrized(&Expansion::<2>::exact(form).through(&Product(vec![law, basis]).formed()).rounded())
+        let precision = Precision::DoubleDouble;
+        symmetrized(&precision.exact(form).congruence(&Factors(vec![law, basis]).formed(precision)).rounded())
     }
 
     /// T⁻¹, and A − BK* and B · `inputs` in ξ.
     pub(super) fn plant_in_basis(&self, inputs: &ArrayRef2<f64>) -> Result<[Array2<f64>; 3]> {
-        let basis = Expansion::<2>::exact(&self.basis);
-        let inverse = basis.inverse().ok_or(Error::IllConditioned { problem: "the optimal value" })?;
-        let a = inverse.times(&self.optimum()?.dynamics.formed()).times(&basis).rounded();
-        let b = inverse.times(&Product(vec![self.system.b().clone(), inputs.to_owned()]).formed()).rounded();
+        let precision = Precision::DoubleDouble;
+        let basis = precision.exact(&self.basis);
+        let inverse = basis.inverse().or(Err(Error::IllConditioned { problem: "the optimal value" }))?;
+        let a = (&inverse * self.optimum()?.dynamics.formed(precision) * basis).rounded();
+        let b = (&inverse * Factors(vec![self.system.b().clone(), inputs.to_owned()]).formed(precision))
+            .rounded();
         Ok([inverse.rounded(), a, b * self.cost.discount().sqrt()])
     }
 }

@@ -73,21 +73,20 @@ impl IssCertificate {
         const BLURRED: Error = Error::IllConditioned { problem: "the certificate" };
         let baseline = Some(Baseline::new(system, cost)?).filter(|found| found.is_definite).ok_or(BLURRED)?;
         let (Baseline { problem, best, .. }, (n, m)) = (&baseline, system.b().dim());
-        let curvature = CholeskyFactor::new(&baseline.curvature).ok_or(BLURRED)?;
+        let g_uu = CholeskyFactor::new(&baseline.g_uu).ok_or(BLURRED)?;
         let radius = if relative {
-            curvature.largest_ratio(cost.r())?.sqrt().recip()
+            g_uu.largest_ratio(cost.r())?.sqrt().recip()
         } else {
-            curvature.smallest_eigenvalue()?.sqrt() * weight.smallest_eigenvalue()?.sqrt()
+            g_uu.smallest_eigenvalue()?.sqrt() * weight.smallest_eigenvalue()?.sqrt()
         };
         // P* − A_K*ᵀ P* A_K* = c(K*), so 1 − ρ needs no subtraction.
         let stage =
             check::result("the stage cost", baseline.in_basis(&problem.weight, &Array2::zeros((m, 0))))?;
         let slack = dense::eigh(&stage)?.0[0].clamp(0.0, 1.0);
         let carried = baseline.optimum()?.sum(Some(&problem.dynamics))?;
-        let kappa = (curvature.largest_ratio(&carried.slice(s![n.., n..]))?
-            * weight.largest_ratio(&carried)?)
-        .max(0.0)
-        .sqrt();
+        let kappa = (g_uu.largest_ratio(&carried.slice(s![n.., n..]))? * weight.largest_ratio(&carried)?)
+            .max(0.0)
+            .sqrt();
         let value_norm = norm(best.value());
         (radius.is_normal() && kappa.is_finite() && value_norm.is_finite()).then_some(()).ok_or(BLURRED)?;
         Ok(Self { baseline, relative_to: relative.then_some(weight), radius, slack, kappa, value_norm })

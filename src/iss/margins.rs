@@ -64,8 +64,8 @@ impl PaperMargins {
     /// [`Error::NotStabilizing`] unless `gain` stabilizes.
     pub fn next_gain_bound(&self, gain: &ArrayRef2<f64>) -> Result<f64> {
         let system = &self.problem.system;
-        let slope = system.b().t().dot(&self.problem.value(gain)?).dot(system.a());
-        check::scalar_result("the bound", 2.0 * self.inverse_r_norm * (1.0 + norm(&slope)))
+        let g_ux = system.b().t().dot(&self.problem.value(gain)?).dot(system.a());
+        check::scalar_result("the bound", 2.0 * self.inverse_r_norm * (1.0 + norm(&g_ux)))
     }
 
     /// aᵢ / (1 + i²) of the second lemma, where the paper's i is `iteration` + 1. If every error is
@@ -96,10 +96,10 @@ impl PaperMargins {
     /// As for [`value_bound`](Self::value_bound).
     pub fn gain_bound(&self, first_gain: &ArrayRef2<f64>) -> Result<f64> {
         let system = &self.problem.system;
-        let slope = norm(system.b()) * self.value_bound(first_gain)? * norm(system.a());
+        let g_ux = norm(system.b()) * self.value_bound(first_gain)? * norm(system.a());
         check::scalar_result(
             "the bound",
-            largest(&[norm(first_gain), 2.0 * self.inverse_r_norm * (1.0 + slope)]),
+            largest(&[norm(first_gain), 2.0 * self.inverse_r_norm * (1.0 + g_ux)]),
         )
     }
 }

@@ -11,6 +11,7 @@ use proptest::prelude::Strategy;
 use crate::design::dlqr;
 use crate::error::Result;
 use crate::iteration::JUST_INSIDE;
+use crate::linalg::arrays::matrix_from_fn;
 use crate::linalg::symmetric::{spectral_norm, symmetrized};
 use crate::linalg::{check, spectral_radius};
 use crate::model::{Cost, LinearSystem};
@@ -82,9 +83,10 @@ pub fn slow_cases(max_states: usize, max_inputs: usize) -> Result<impl Strategy<
         "the plant was refused",
         |(case, halvings)| {
             // Each pole of the first loop moves along its line to 1, and so stays inside the circle.
-            let share = 0.5_f64.powi(halvings);
-            let a = case.system.a() * share + Array2::<f64>::eye(case.system.state_dim()) * (1.0 - share);
-            let system = LinearSystem::new(&a, &(case.system.b() * share)).ok()?;
+            let fraction = 0.5_f64.powi(halvings);
+            let a =
+                case.system.a() * fraction + Array2::<f64>::eye(case.system.state_dim()) * (1.0 - fraction);
+            let system = LinearSystem::new(&a, &(case.system.b() * fraction)).ok()?;
             Some(Case { system, cost: case.cost.with_discount(1.0).ok()?, gain: case.gain })
         },
     ))
@@ -157,7 +159,7 @@ fn matrices(rows: usize, columns: usize) -> impl Strategy<Value = Array2<f64>> {
     // Integers shrink to exactly zero, and give counterexamples that are easy to read.
     let entries = vec(-1000..=1000_i32, rows * columns);
     entries.prop_map(move |entries| {
-        Array2::from_shape_fn((rows, columns), |(i, j)| f64::from(entries[i * columns + j]) / 1000.0)
+        matrix_from_fn((rows, columns), |(i, j)| f64::from(entries[i * columns + j]) / 1000.0)
     })
 }
 

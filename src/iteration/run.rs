@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2, ArrayRef2};
 
 use super::{ErrorInjector, Evaluation, PolicyEvaluator, PolicyImprover, PolicyIteration, Step};
 use crate::error::Result;
+use crate::linalg::arrays::Mapped;
 use crate::linalg::check;
 
 /// Why [`PolicyIteration::run`] stopped. A failure is an error instead.
@@ -76,7 +77,7 @@ impl<E: PolicyEvaluator, I: PolicyImprover, J: ErrorInjector> PolicyIteration<E,
         let mut next = || steps.next().expect("steps end only after an error");
         let mut last = next()?;
         // A state whose value falls to zero is measured against the rounding of where it began.
-        let floor = last.evaluation().value().diag().mapv(|x| f64::EPSILON * x.abs());
+        let floor = last.evaluation().value().diag().mapped(|x| f64::EPSILON * x.abs());
         for _ in 1..max_iterations {
             let previous = std::mem::replace(&mut last, next()?);
             if has_settled(&previous, &last, &floor, tolerance) {

@@ -139,7 +139,7 @@ fn deviations(refits: Vec<Array2<f64>>) -> Vec<Array2<f64>> {
     refits.into_iter().map(|refit| (refit - &mean) * ((count - 1.0) / count).sqrt()).collect()
 }
 
-/// The share of unstable closed loops, among those drawn with the jackknife's covariance.
+/// The fraction of unstable closed loops, among those drawn with the jackknife's covariance.
 fn risk(closed_loop: &Array2<f64>, deviations: &[Array2<f64>]) -> Result<f64> {
     let (mut normals, mut unstable) = (Normals::new(0, Stream::Confidence), 0);
     for _ in 0..DRAWS {
@@ -185,10 +185,10 @@ impl Confidence {
 
     /// The estimated probability that the gain does not stabilize the plant, whatever the discount.
     ///
-    /// It is the share of 1,000 linear models, drawn about the least-squares one with the
+    /// It is the fraction of 1,000 linear models, drawn about the least-squares one with the
     /// jackknife's covariance, that the gain fails to stabilize. So 0 means "below about 0.001".
     ///
-    /// Where rows are consecutive and earlier ones help to predict the next, it is that share or the risk by
+    /// Where rows are consecutive and earlier ones help to predict the next, it is that fraction or the risk by
     /// [`assess`](crate::assess), whichever is larger. So it sees a missing state and sensor noise too. That takes at most 64 columns, and eight consecutive
     /// rows for each.
     pub fn instability_risk(&self) -> f64 {

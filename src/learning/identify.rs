@@ -5,6 +5,7 @@ use ndarray::{Array1, Array2, Axis, concatenate, s};
 use crate::data::Transitions;
 use crate::data::excitation::{check_columns, check_rows};
 use crate::error::Result;
+use crate::linalg::arrays::{Mapped, vector_from_fn};
 use crate::linalg::check;
 use crate::linalg::dense::{self, norm};
 use crate::model::LinearSystem;
@@ -41,7 +42,7 @@ impl IdentifiedModel {
         &self.input_mean
     }
 
-    /// For each state, the share of the variance of its increment x⁺ − x that the model explains.
+    /// For each state, the fraction of the variance of its increment x⁺ − x that the model explains.
     ///
     /// The fit to x⁺ itself would be near 1 for any slow signal, and say nothing.
     pub fn increment_fit(&self) -> &Array1<f64> {
@@ -93,27 +94,30 @@ pub fn identify(data: &Transitions) -> Result<IdentifiedModel> {
     }
     let regressors = triangle.slice(s![..size, ..size]).reversed_axes();
     check_columns(&mean.slice(s![..size]), &(&regressors / (rows as f64).sqrt()), n)?;
-    let slopes = check::result(
+    let coefficients = check::result(
         "the model",
         dense::solve_lower(&regressors, true, triangle.slice(s![..size, size..]).to_owned()),
     )?;
 
     let unexplained = triangle.slice(s![size.., size..]);
-    let share = |j: usize| match norm(triangle.column(size + j)) {
+    let fraction = |j: usize| match norm(triangle.column(size + j)) {
         0.0 => 0.0,
         total => (norm(unexplained.column(j)) / total).powi(2).min(1.0),
     };
-    let unexplained_shares = Array1::from_shape_fn(n, share);
-    let a = &slopes.slice(s![..n, ..]).t() + Array2::<f64>::eye(n);
+    let unexplained_shares = vector_from_fn(n, fraction);
+    let a = &coefficients.slice(s![..n, ..]).t() + Array2::<f64>::eye(n);
     let noise = &unexplained.t() / ((rows - size - 1) as f64).sqrt();
     Ok(IdentifiedModel {
-        system: LinearSystem::new(&a, &slopes.slice(s![n.., ..]).t())?.with_noise(&noise)?,
-        offset: check::result("the offset", &mean.slice(s![size..]) - mean.slice(s![..size]).dot(&slopes))?,
+        system: LinearSystem::new(&a, &coefficients.slice(s![n.., ..]).t())?.with_noise(&noise)?,
+        offset: check::result(
+            "the offset",
+            &mean.slice(s![size..]) - mean.slice(s![..size]).dot(&coefficients),
+        )?,
         state_mean: mean.slice(s![..n]).to_owned(),
         input_mean: mean.slice(s![n..size]).to_owned(),
         // The residuals of an exact fit are rounding, whose correlation means nothing.
-        autocorrelation: autocorrelation(data, &mean, &slopes)
-            .map(|r| r * unexplained_shares.mapv(|x| f64::from(x > 1e-22))),
+        autocorrelation: autocorrelation(data, &mean, &coefficients)
+            .map(|r| r * unexplained_shares.mapped(|x| f64::from(x > 1e-22))),
         fit: 1.0 - unexplained_shares,
     })
 }
@@ -131,13 +135,18 @@ fn blocks(data: &Transitions) -> impl Iterator<Item = Array2<f64>> {
         .map(move |start| table(&data.part(start..data.rows().min(start + height))))
 }
 
-fn autocorrelation(data: &Transitions, mean: &Array1<f64>, slopes: &Array2<f64>) -> Option<Array1<f64>> {
-    let (size, n) = slopes.dim();
+fn autocorrelation(
+    data: &Transitions,
+    mean: &Array1<f64>,
+    coefficients: &Array2<f64>,
+) -> Option<Array1<f64>> {
+    let (size, n) = coefficients.dim();
     let (mut lagged, mut squares, mut previous) =
         (Array1::<f64>::zeros(n), Array1::<f64>::zeros(n), Array1::<f64>::zeros(n));
     let (mut row, mut adjacent) = (0, false);
     for block in blocks(data).map(|block| block - mean) {
-        for residual in (&block.slice(s![.., size..]) - block.slice(s![.., ..size]).dot(slopes)).rows() {
+        for residual in (&block.slice(s![.., size..]) - block.slice(s![.., ..size]).dot(coefficients)).rows()
+        {
             if data.continues(row) {
                 adjacent = true;
                 for j in 0..n {
@@ -149,5 +158,5 @@ fn autocorrelation(data: &Transitions, mean: &Array1<f64>, slopes: &Array2<f64>)
             row += 1;
         }
     }
-    adjacent.then(|| lagged / squares.mapv(|sum| sum.max(f64::MIN_POSITIVE)))
+    adjacent.then(|| lagged / squares.mapped(|sum| sum.max(f64::MIN_POSITIVE)))
 }

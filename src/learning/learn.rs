@@ -68,7 +68,7 @@ impl Learner {
         Self { max_sweeps, ..self }
     }
 
-    /// The share of each sweep's change that is taken, in (0, 1]. The default is a half, because
+    /// The fraction of each sweep's change that is taken, in (0, 1]. The default is a half, because
     /// undamped sweeps can cycle.
     pub fn damping(self, damping: f64) -> Self {
         Self { damping, ..self }

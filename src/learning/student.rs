@@ -12,14 +12,14 @@ pub(super) fn two_sided_quantile(freedom: usize, level: f64) -> f64 {
 /// P(|T| ≤ √ν tan θ), which is the integral of cos^(ν − 1) up to θ over the same up to π/2.
 fn coverage(freedom: usize, angle: f64) -> f64 {
     let (sin, cos) = angle.sin_cos();
-    let (mut share, mut whole, first) =
+    let (mut fraction, mut whole, first) =
         if freedom % 2 == 1 { (angle / FRAC_PI_2, FRAC_PI_2, 2) } else { (sin, 1.0, 3) };
     // Integration by parts raises the power by two.
     for power in (first..freedom as i32).step_by(2) {
         whole *= f64::from(power - 1) / f64::from(power);
-        share += sin * cos.powi(power - 1) / (f64::from(power) * whole);
+        fraction += sin * cos.powi(power - 1) / (f64::from(power) * whole);
     }
-    share
+    fraction
 }
 
 #[cfg(test)]

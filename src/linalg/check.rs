@@ -5,6 +5,7 @@ use ndarray::{Array, Array2, ArrayRef, ArrayRef1, ArrayRef2, Axis, Dimension};
 use super::backend::dense::{self, largest};
 use super::symmetric::symmetrized;
 use crate::error::{Error, Result};
+use crate::linalg::arrays::{Mapped, matrix_from_fn};
 
 /// The most states, and the most inputs, that a solver or a model accepts: 4,096, or 1,024 on a 32-bit platform.
 pub const MAX_DIMENSION: usize = if usize::BITS < 64 { 1024 } else { 4096 };
@@ -143,11 +144,10 @@ pub(crate) fn semidefinite(
     symmetric(argument, weight, size)?;
     let weight = symmetrized(weight);
     let floor = rounding_floor(&weight).max(f64::MIN_POSITIVE);
-    let scales = weight.diag().mapv(|x| (x.abs() * ROUNDING + floor).sqrt());
+    let scales = weight.diag().mapped(|x| (x.abs() * ROUNDING + floor).sqrt());
     // In units of the slack allowed on each diagonal entry, adding the slack adds the identity.
-    let shifted = Array2::from_shape_fn(weight.dim(), |(i, j)| {
-        weight[(i, j)] / scales[i] / scales[j] + f64::from(i == j)
-    });
+    let shifted =
+        matrix_from_fn(weight.dim(), |(i, j)| weight[(i, j)] / scales[i] / scales[j] + f64::from(i == j));
     dense::cholesky(&shifted, 0.0).map(|_| weight).ok_or(Error::NotSemidefinite { argument })
 }
 

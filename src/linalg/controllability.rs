@@ -5,9 +5,7 @@
 use ndarray::{Array2, ArrayRef2, Axis};
 
 use super::graph::driven;
-use super::modes::{Region, Time, unreachable_mode};
-use super::modular::has_full_rank;
-use super::reachability::weight_by_reach;
+use super::structure::{Region, Time, has_full_rank, unreachable_mode, weight_by_reach};
 use super::{solve_care, solve_dare, sorted_eigenvalues};
 use crate::error::{Error, Result};
 

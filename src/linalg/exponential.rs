@@ -5,7 +5,7 @@ use ndarray::{Array2, ArrayRef2, Axis, s};
 use super::check;
 use super::dense::norm;
 use super::graph::blocks;
-use super::precision::{Arithmetic, Computation, Expansion, Figure, Product, settled};
+use super::precision::{Breakdown, Factors, Precise, Precision, Quantity, Results, settle};
 use super::scaling::{balance, similar};
 use super::symmetric::symmetrized;
 use crate::error::{Error, Result};
@@ -19,7 +19,7 @@ const EXPONENTIAL: &str = "the exponential of A";
 /// The matrix exponential eᴬ.
 ///
 /// It scales, sums the Taylor series and squares (Moler and Van Loan, SIAM Review 45, 2003), in
-/// [rising precision](crate::guide::solvers). The squarings therefore cost no digits, even for a stiff or non-normal
+/// [rising precision](crate::guide::algorithms). The squarings therefore cost no digits, even for a stiff or non-normal
 /// matrix.
 ///
 /// # Errors
@@ -34,7 +34,7 @@ const EXPONENTIAL: &str = "the exponential of A";
 /// ```
 pub fn expm(a: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     check::square("A", a)?;
-    Flow::new(a, 1.0)?.sampled().map(|[exponential, _]| exponential)
+    Ok(Flow::new(a, 1.0)?.sampled()?.a.value)
 }
 
 /// The motion of ẋ = Ax + Bu over a time `dt`, with u held.
@@ -49,11 +49,11 @@ pub(crate) struct Flow {
 }
 
 /// 8! Σ Lᵏ(X) / (k + 1)! by Horner's rule, whose coefficients are then whole. `multiple` gives those of X.
-fn short_series<M: Arithmetic>(multiple: impl Fn(f64) -> M, map: impl Fn(&M) -> M) -> M {
+fn short_series(multiple: &dyn Fn(f64) -> Precise, map: &dyn Fn(&Precise) -> Precise) -> Precise {
     let (mut sum, mut coefficient) = (multiple(1.0), 1.0);
     for k in (2..=TERMS).rev() {
         coefficient *= f64::from(k);
-        sum = map(&sum).plus(&multiple(coefficient));
+        sum = map(&sum) + multiple(coefficient);
     }
     sum
 }
@@ -80,81 +80,83 @@ impl Flow {
     }
 
     /// The sampled A and B.
-    pub(crate) fn sampled(&self) -> Result<[Array2<f64>; 2]> {
-        self.figures(None, EXPONENTIAL)
+    pub(crate) fn sampled(&self) -> Result<SampledPair> {
+        let n = self.states;
+        let found = settle(self.work(), &|run| {
+            let exponential = self.over_period(run.precision(), None)?.exponential.rounded();
+            let [a, b] =
+                [s![..n, ..n], s![..n, n..]].map(|block| Quantity::new(exponential.slice(block).to_owned()));
+            Ok(SampledPair { a, b })
+        });
+        found.map_err(|breakdown| breakdown.of(EXPONENTIAL))
     }
 
     /// ∫ e^(Fᵀt) W e^(Ft) dt over the period, for a `weight` W.
-    pub(crate) fn integral(&self, weight: &Product) -> Result<Array2<f64>> {
-        self.figures(Some(weight), "the integral over one period").map(|[integral]| symmetrized(&integral))
+    pub(crate) fn integral(&self, weight: &Factors) -> Result<Array2<f64>> {
+        let found = settle(3.0 * self.work(), &|run| {
+            let (_, integral) = self.with_integral(weight.formed(run.precision()))?;
+            Ok(Quantity::of(&integral))
+        });
+        Ok(symmetrized(&found.map_err(|breakdown| breakdown.of("the integral over one period"))?.value))
     }
 
-    fn figures<const K: usize>(
-        &self,
-        weight: Option<&Product>,
-        quantity: &'static str,
-    ) -> Result<[Array2<f64>; K]> {
-        let period = Period { flow: self, weight };
-        match settled(&period) {
-            Some(figures) => Ok(figures.map(|(figure, _)| figure)),
-            None if period.run::<Expansion<2>>().is_none() => Err(Error::Overflow { quantity }),
-            None => Err(Error::IllConditioned { problem: quantity }),
-        }
+    /// e^(F · dt) and the integral of a `weight`, in the precision of that.
+    pub(crate) fn with_integral(&self, weight: Precise) -> Result<(Precise, Precise), Breakdown> {
+        let Period { exponential, integral } = self.over_period(weight.precision(), Some(weight))?;
+        Ok((exponential, integral.expect("there was a weight")))
     }
 
-    /// e^(F · dt), and the integral of a `weight`. `None` if either overflows.
-    ///
-    /// Van Loan's block exponential holds e^(−Fᵀ), which overflows for a stiff plant. So both start from their series on
-    /// a short step, which is then doubled. It is short even where F is small: the far end of a long chain of
-    /// integrators has no term in a series, and gets its digits from the doublings.
-    pub(crate) fn run<M: Arithmetic>(&self, weight: Option<M>) -> Option<(M, Option<M>)> {
-        let (size, short) = (self.generator.nrows(), (M::BITS + TERMS - 1) / TERMS);
-        let share = 0.5_f64.powi(short + self.squarings);
-        let on_step = |matrix: &M| matrix.scaled(size, self.dt).scaled(size, share);
-        let constant = |value: f64| M::exact(&(Array2::eye(size) * value));
-        let (step, one) = (on_step(&M::exact(&self.generator)), constant(1.0));
-        let reciprocal = constant((1..=TERMS).map(f64::from).product()).inverse()?;
+    /// About the multiplications for the exponential alone.
+    fn work(&self) -> f64 {
+        f64::from(5 * TERMS + self.squarings) * (self.generator.nrows() as f64).powi(3)
+    }
+
+    /// Van Loan's block exponential holds e^(−Fᵀ), which overflows for a stiff plant. So the exponential and the integral
+    /// start from their series on a short step, which is then doubled. It is short even where F is small: the far end of
+    /// a long chain of integrators has no term in a series, and gets its digits from the doublings.
+    fn over_period(&self, precision: Precision, weight: Option<Precise>) -> Result<Period, Breakdown> {
+        let extra_halvings = (precision.bits() + TERMS - 1) / TERMS;
+        let fraction = 0.5_f64.powi(extra_halvings + self.squarings);
+        let times_step = |matrix: &Precise| matrix.scaled(self.dt).scaled(fraction);
+        let constant = |value: f64| precision.diagonal(self.generator.nrows(), value);
+        let step = times_step(&precision.exact(&self.generator));
+        let identity = constant(1.0);
+        let over_factorial = constant((1..=TERMS).map(f64::from).product()).inverse()?;
         let mut integral = weight.map(|weight| {
-            let weight = reciprocal.times(&on_step(&weight));
-            let slope = |form: &M| step.transposed().times(form).plus(&form.times(&step));
-            short_series(|factor| weight.scaled(size, factor), slope)
+            let weight = &over_factorial * times_step(&weight);
+            short_series(&|factor| weight.scaled(factor), &|form| step.t() * form + form * &step)
         });
         // The exponential less the identity, which keeps its digits while it is small.
-        let mut change = reciprocal.times(&step).times(&short_series(constant, |sum| step.times(sum)));
-        let mut exponential = one.plus(&change);
-        for level in 0..short + self.squarings {
-            integral = integral.map(|sum| sum.plus(&sum.through(&exponential)));
-            exponential = if level < short {
-                change = change.plus(&change.times(&exponential));
-                one.plus(&change)
+        let mut change = over_factorial * &step * short_series(&constant, &|sum| &step * sum);
+        let mut exponential = &identity + &change;
+        for level in 0..extra_halvings + self.squarings {
+            integral = integral.map(|sum| &sum + sum.congruence(&exponential));
+            exponential = if level < extra_halvings {
+                change = &change + &change * exponential;
+                &identity + &change
             } else {
-                exponential.size()?;
-                exponential.times(&exponential)
+                exponential.largest()?;
+                &exponential * &exponential
             };
         }
-        integral.as_ref().unwrap_or(&exponential).size()?;
-        Some((exponential, integral))
+        integral.as_ref().unwrap_or(&exponential).largest()?;
+        Ok(Period { exponential, integral })
     }
 }
 
-/// Its figure is the integral of the weight. Without one, they are the sampled A and B.
-struct Period<'a> {
-    flow: &'a Flow,
-    weight: Option<&'a Product>,
+struct Period {
+    exponential: Precise,
+    integral: Option<Precise>,
 }
 
-impl Computation for Period<'_> {
-    fn work(&self) -> f64 {
-        let products = (5 * TERMS + self.flow.squarings) * if self.weight.is_some() { 3 } else { 1 };
-        f64::from(products) * (self.flow.generator.nrows() as f64).powi(3)
-    }
+/// The matrices of x⁺ = Ax + Bu.
+pub(crate) struct SampledPair {
+    pub(crate) a: Quantity,
+    pub(crate) b: Quantity,
+}
 
-    fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
-        let (exponential, integral) = self.flow.run::<M>(self.weight.map(Product::formed))?;
-        if let Some(integral) = integral {
-            return Some(vec![integral.rounded().into()]);
-        }
-        let (n, rounded) = (self.flow.states, exponential.rounded());
-        Some([s![..n, ..n], s![..n, n..]].map(|block| rounded.slice(block).to_owned().into()).into())
+impl Results for SampledPair {
+    fn quantities(&mut self) -> Vec<&mut Quantity> {
+        vec![&mut self.a, &mut self.b]
     }
 }

@@ -5,6 +5,7 @@ use ndarray::{Array2, ArrayRef2};
 use super::check;
 use super::vectorize::{pairs, position, triangle, weight};
 use crate::error::Result;
+use crate::linalg::arrays::matrix_from_fn;
 
 /// The Kronecker product A ⊗ B, for which (A ⊗ B) vec(X) = vec(B X Aᵀ).
 ///
@@ -38,7 +39,7 @@ pub fn symmetric_kron(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Result<Array2<f
     let shape = (triangle(a.nrows()), triangle(a.ncols()));
     check::entries("A ⊗ₛ B", shape.0, shape.1)?;
     let (rows, columns): (Vec<_>, Vec<_>) = (pairs(a.nrows()).collect(), pairs(a.ncols()).collect());
-    let product = Array2::from_shape_fn(shape, |(row, column)| {
+    let product = matrix_from_fn(shape, |(row, column)| {
         let ((i, j), (k, l)) = (rows[row], columns[column]);
         let term = |k, l| a[(i, k)] * b[(j, l)] + b[(i, k)] * a[(j, l)];
         (term(k, l) + term(l, k)) * weight((i, j)) * weight((k, l)) / 4.0

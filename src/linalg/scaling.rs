@@ -1,9 +1,10 @@
 //! Changes of units by powers of two, which are exact.
 
-use ndarray::{Array1, Array2, ArrayRef2};
+use ndarray::{Array1, Array2, ArrayRef2, Axis};
 
 use super::backend::dense::{largest, norm, power_of_two};
-use super::backend::{MatrixIn, Pooled, RowIn, Storage};
+use super::backend::{MatrixIn, Pooled, RowIn, Storage, stage};
+use crate::linalg::arrays::matrix_from_fn;
 
 /// Scales that differ by no more than this are not worth telling apart.
 const ALIKE: f64 = 4.0;
@@ -49,7 +50,7 @@ impl<S: Storage> Scaling<S> {
     /// just as P does.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn by_cost(a: &MatrixIn<S>, weight: &MatrixIn<S>) -> Self {
-        Self::by_paths(a, weight.diagonal().map(|x| x.abs().sqrt()))
+        stage!(usual S, Self::by_paths(a, weight.diagonal().map(|x| x.abs().sqrt())))
     }
 
     /// Units from a rough `value` in these ones, which knows better than any guess. `a` is in the caller's units.
@@ -58,12 +59,16 @@ impl<S: Storage> Scaling<S> {
         Self::by_paths(a, self.factors.zip_with(&value.diagonal(), |factor, x| factor * x.abs().sqrt()))
     }
 
-    /// Takes `value` to better units if these ones are far off, and gives those and the change to them. Bounds in the
-    /// Frobenius norm are tight only where the diagonal of the solution is even.
+    /// Whether these units leave the diagonal of a `value` uneven. Bounds in the Frobenius norm are then not tight.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn is_far_off(&self, value: &MatrixIn<S>) -> bool {
+        let diagonal = value.diagonal().map(f64::abs);
+        diagonal.largest() > UNEVEN * diagonal.least_positive()
+    }
+
+    /// Takes `value` to better units, and gives those and the change to them.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn improved(&self, a: &ArrayRef2<f64>, value: &mut MatrixIn<S>) -> Option<(Self, Self)> {
-        let diagonal = value.diagonal().map(f64::abs);
-        (diagonal.largest() > UNEVEN * diagonal.least_positive()).then_some(())?;
         let better = self.by_value(&MatrixIn::from_array(a), value);
         let change = Self::new(&better.factors.zip_with(&self.reciprocals, |x, y| x * y));
         (change.factors.largest().max(change.reciprocals.largest()) <= MOST_CHANGE).then_some(())?;
@@ -158,22 +163,29 @@ impl<S: Storage> Scaling<S> {
     /// The norm in the caller's units, over the largest factor squared so that it cannot overflow.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn shaped_norm(&self, form: &MatrixIn<S>) -> f64 {
-        let (mut shaped, share) = (form.clone(), reciprocal_power(self.factors.largest()));
-        let shares = self.factors.map(|factor| factor * share);
-        shaped.scale_both(&shares, &shares);
+        let divisor = reciprocal_power(self.factors.largest());
+        let factors = self.factors.map(|factor| factor * divisor);
+        let mut shaped = form.clone();
+        shaped.scale_both(&factors, &factors);
         shaped.norm()
     }
 }
 
 impl Scaling {
-    /// The factors over the largest of them.
-    pub(super) fn shares(&self) -> Array1<f64> {
-        &ndarray::aview1(self.factors.entries()) / self.factors.largest()
+    /// A quadratic form in the caller's units, over the largest factor squared so that it cannot overflow.
+    pub(super) fn shaped(&self, form: &Array2<f64>) -> Array2<f64> {
+        let factors = normalized(&self.factors);
+        form * &factors * factors.view().insert_axis(Axis(1))
     }
 
-    pub(super) fn reciprocal_shares(&self) -> Array1<f64> {
-        &ndarray::aview1(self.reciprocals.entries()) / self.reciprocals.largest()
+    /// The factor that takes each entry of a gain to the caller's units, over the largest of them.
+    pub(super) fn gain_units(&self, inputs: &Self) -> Array2<f64> {
+        normalized(&inputs.reciprocals).insert_axis(Axis(1)) * normalized(&self.factors)
     }
+}
+
+fn normalized(factors: &RowIn<Pooled>) -> Array1<f64> {
+    &ndarray::aview1(factors.entries()) / factors.largest()
 }
 
 /// The reciprocal of a power of two, without a division.
@@ -190,7 +202,7 @@ pub(super) fn ratio(numerator: f64, denominator: f64) -> f64 {
 
 /// D⁻¹ · matrix · D.
 pub(super) fn similar(matrix: &ArrayRef2<f64>, scales: &[f64]) -> Array2<f64> {
-    Array2::from_shape_fn(matrix.dim(), |(i, j)| matrix[(i, j)] * (scales[j] / scales[i]))
+    matrix_from_fn(matrix.dim(), |(i, j)| matrix[(i, j)] * (scales[j] / scales[i]))
 }
 
 /// Powers of two d such that D⁻¹ · matrix · D has rows and columns of like norm (Parlett and Reinsch, Numerische
@@ -199,7 +211,7 @@ pub(super) fn similar(matrix: &ArrayRef2<f64>, scales: &[f64]) -> Array2<f64> {
 pub(super) fn balance(matrix: &ArrayRef2<f64>) -> Vec<f64> {
     /// Each sweep that changes anything lowers the norm, so this is only a guard.
     const SWEEPS: usize = 200;
-    /// A change must bring the sum of the two norms below this share.
+    /// A change must bring the sum of the two norms below this fraction.
     const WORTHWHILE: f64 = 0.95;
     let (mut work, mut scales) = (matrix.to_owned(), vec![1.0; matrix.nrows()]);
     for _ in 0..SWEEPS {

@@ -1,6 +1,8 @@
 //! The simplex search of Nelder and Mead (The Computer Journal 7, 1965), for a few parameters.
 
-/// The best point found, with its value, after about `trials` calls or once the corners' values agree to the share
+use super::arrays::sort_by;
+
+/// The best point found, with its value, after about `trials` calls or once the corners' values agree to the fraction
 /// `settled`. The first simplex has sides of `step`. A value may be infinite.
 pub(crate) fn minimize<const N: usize>(
     start: [f64; N],
@@ -13,14 +15,14 @@ pub(crate) fn minimize<const N: usize>(
         used.set(used.get() + 1);
         (point, Some(function(point)).filter(|value| !value.is_nan()).unwrap_or(f64::INFINITY))
     };
-    let between = |from: [f64; N], to: [f64; N], share: f64| {
-        std::array::from_fn(|i| from[i] + share * (to[i] - from[i]))
+    let between = |from: [f64; N], to: [f64; N], fraction: f64| {
+        std::array::from_fn(|i| from[i] + fraction * (to[i] - from[i]))
     };
     let mut simplex: Vec<_> = (0..=N)
         .map(|k| at(std::array::from_fn(|i| start[i] + if i + 1 == k { step } else { 0.0 })))
         .collect();
     loop {
-        simplex.sort_by(|x, y| x.1.total_cmp(&y.1));
+        sort_by(&mut simplex, |x, y| x.1.total_cmp(&y.1));
         let (best, worst) = (simplex[0], simplex[N]);
         if used.get() >= trials || worst.1 - best.1 <= settled * best.1.abs() {
             return best;

@@ -7,6 +7,7 @@ use super::backend::dense;
 use super::scaling::{balance, similar};
 use super::{check, graph};
 use crate::error::{Error, Result};
+use crate::linalg::arrays::sort_by;
 
 /// The largest modulus of an eigenvalue.
 ///
@@ -36,7 +37,7 @@ pub(crate) fn sorted_eigenvalues(a: &ArrayRef2<f64>) -> Result<Array1<Complex64>
     for value in &values {
         check::scalar_result("an eigenvalue", value.norm())?;
     }
-    values.sort_by(|x, y| y.norm().total_cmp(&x.norm()).then(y.im.total_cmp(&x.im)));
+    sort_by(&mut values, |x, y| y.norm().total_cmp(&x.norm()).then(y.im.total_cmp(&x.im)));
     Ok(values.into())
 }
 

@@ -4,10 +4,11 @@ use ndarray::{Array1, Array2, ArrayRef2};
 
 use super::backend::dense;
 use crate::error::Result;
+use crate::linalg::arrays::{Mapped, matrix_from_fn};
 
 /// The symmetric part. It leaves a symmetric matrix exactly as it is.
 pub(crate) fn symmetrized(matrix: &ArrayRef2<f64>) -> Array2<f64> {
-    Array2::from_shape_fn(matrix.dim(), |(i, j)| matrix[(i, j)].midpoint(matrix[(j, i)]))
+    matrix_from_fn(matrix.dim(), |(i, j)| matrix[(i, j)].midpoint(matrix[(j, i)]))
 }
 
 /// outerᵀ · inner · outer, exactly symmetric.
@@ -18,13 +19,13 @@ pub(crate) fn congruence(inner: &ArrayRef2<f64>, outer: &ArrayRef2<f64>) -> Arra
 /// The matrix with the same eigenvectors and `map` applied to each eigenvalue.
 pub(crate) fn map_spectrum(matrix: &ArrayRef2<f64>, map: impl Fn(f64) -> f64) -> Result<Array2<f64>> {
     let (values, vectors) = dense::eigh(matrix)?;
-    Ok(symmetrized(&(&vectors * &values.mapv(map)).dot(&vectors.t())))
+    Ok(symmetrized(&(&vectors * &values.mapped(map)).dot(&vectors.t())))
 }
 
 /// A square C with C Cᵀ equal to a positive semidefinite matrix, accurate in any units.
 pub(crate) fn square_root(matrix: &ArrayRef2<f64>) -> Result<Array2<f64>> {
-    let scales = matrix.diag().mapv(|x| dense::power_of_two(x.abs().sqrt()));
-    let scaled = Array2::from_shape_fn(matrix.dim(), |(i, j)| matrix[(i, j)] / scales[i] / scales[j]);
+    let scales = matrix.diag().mapped(|x| dense::power_of_two(x.abs().sqrt()));
+    let scaled = matrix_from_fn(matrix.dim(), |(i, j)| matrix[(i, j)] / scales[i] / scales[j]);
     let mut root = map_spectrum(&scaled, |value| value.max(0.0).sqrt())?;
     // A variable with no variance gets none of the eigenvectors' rounding.
     root.indexed_iter_mut().for_each(|((i, _), x)| *x *= if matrix[(i, i)] > 0.0 { scales[i] } else { 0.0 });

@@ -7,6 +7,7 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2};
 use super::check;
 use super::symmetric::symmetrized;
 use crate::error::{Error, Result};
+use crate::linalg::arrays::matrix_from_fn;
 
 /// The length of svec for a matrix of this size.
 pub(crate) const fn triangle(size: usize) -> usize {
@@ -38,7 +39,7 @@ pub(crate) fn pack(matrix: &ArrayRef2<f64>) -> Array1<f64> {
 
 /// [`smat`] without checks.
 pub(crate) fn unpack(vector: &ArrayRef1<f64>, size: usize) -> Array2<f64> {
-    Array2::from_shape_fn((size, size), |(i, j)| vector[position(size, i, j)] / weight((i, j)))
+    matrix_from_fn((size, size), |(i, j)| vector[position(size, i, j)] / weight((i, j)))
 }
 
 /// The upper triangle of a symmetric matrix, row by row, with off-diagonal entries times √2.
@@ -88,7 +89,7 @@ pub fn vec(matrix: &ArrayRef2<f64>) -> Result<Array1<f64>> {
 /// The vector must be finite, with `rows × columns` entries.
 pub fn unvec(vector: &ArrayRef1<f64>, rows: usize, columns: usize) -> Result<Array2<f64>> {
     check::vector("vector", vector, check::dimension("rows", rows)? * check::dimension("columns", columns)?)?;
-    Ok(Array2::from_shape_fn((rows, columns), |(i, j)| vector[j * rows + i]))
+    Ok(matrix_from_fn((rows, columns), |(i, j)| vector[j * rows + i]))
 }
 
 /// The features svec(vvᵀ), whose inner product with svec(P) is vᵀPv.

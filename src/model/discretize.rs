@@ -6,7 +6,7 @@ use super::{Cost, LinearSystem};
 use crate::error::Result;
 use crate::linalg::check;
 use crate::linalg::exponential::Flow;
-use crate::linalg::precision::Product;
+use crate::linalg::precision::Factors;
 use crate::linalg::symmetric::square_root;
 
 impl LinearSystem {
@@ -24,8 +24,8 @@ impl LinearSystem {
     /// ```
     #[doc(alias = "c2d", alias = "cont2discrete")]
     pub fn from_continuous(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64) -> Result<Self> {
-        let [a, b] = hold(a, b, dt)?.sampled()?;
-        Self::new(&a, &b)
+        let sampled = hold(a, b, dt)?.sampled()?;
+        Self::new(&sampled.a.value, &sampled.b.value)
     }
 
     /// As [`from_continuous`](Self::from_continuous), for dx = (Ax + Bu) dt + C dw with a standard
@@ -41,7 +41,7 @@ impl LinearSystem {
     ) -> Result<Self> {
         check::at_most("A", a.nrows(), check::MAX_DIMENSION / 2)?;
         let system = Self::from_continuous(a, b, dt)?.with_noise(c)?;
-        let intensity = Product(vec![c.to_owned(), c.t().to_owned()]);
+        let intensity = Factors(vec![c.to_owned(), c.t().to_owned()]);
         let covariance = Flow::new(&a.t(), dt)?.integral(&intensity)?;
         system.with_noise(&square_root(&covariance)?)
     }
@@ -64,7 +64,7 @@ impl Cost {
         check::at_most("n + m", a.nrows().saturating_add(b.ncols()), check::MAX_DIMENSION / 2)?;
         let flow = hold(a, b, dt)?;
         continuous.check_sizes(b.nrows(), b.ncols())?;
-        let weight = flow.integral(&Product(vec![continuous.weight()]))?;
+        let weight = flow.integral(&Factors(vec![continuous.weight()]))?;
         Self::from_weight(&weight, a.nrows()).with_discount(continuous.discount())
     }
 }

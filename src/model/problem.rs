@@ -4,6 +4,7 @@ use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
 
 use super::{Cost, LinearSystem};
 use crate::error::{Error, Result};
+use crate::linalg::arrays::matrix_from_fn;
 use crate::linalg::symmetric::congruence;
 use crate::linalg::{check, lyapunov};
 
@@ -54,12 +55,7 @@ impl Problem {
 pub(crate) fn along(form: &ArrayRef2<f64>, gain: &ArrayRef2<f64>) -> Array2<f64> {
     let n = gain.ncols();
     let lift =
-        Array2::from_shape_fn(
-            (form.nrows(), n),
-            |(i, j)| {
-                if i < n { f64::from(i == j) } else { -gain[(i - n, j)] }
-            },
-        );
+        matrix_from_fn((form.nrows(), n), |(i, j)| if i < n { f64::from(i == j) } else { -gain[(i - n, j)] });
     congruence(form, &lift)
 }
 

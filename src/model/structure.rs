@@ -5,7 +5,7 @@ use ndarray::ArrayRef2;
 use super::LinearSystem;
 use crate::error::Result;
 use crate::linalg::controllability;
-use crate::linalg::modes::Time;
+use crate::linalg::structure::Time;
 
 /// Whether the inputs reach every mode of the plant.
 ///

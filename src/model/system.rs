@@ -106,10 +106,4 @@ impl LinearSystem {
     pub(crate) fn check_output(&self, output: &ArrayRef2<f64>) -> Result<usize> {
         check::matrix("output", output, (output.nrows(), self.state_dim())).map(|()| output.nrows())
     }
-
-    /// CCᵀ.
-    pub(crate) fn noise_covariance(&self) -> Result<Array2<f64>> {
-        let zero = || Array2::zeros(self.a.dim());
-        check::result("the noise covariance", self.noise().map_or_else(zero, |c| c.dot(&c.t())))
-    }
 }

@@ -10,6 +10,7 @@ mod solutions;
 use ndarray::{Array2, ArrayRef2};
 
 use crate::error::{Error, Result};
+use crate::linalg::arrays::matrix_from_fn;
 use crate::linalg::check;
 
 /// A matrix as a list of rows.
@@ -24,7 +25,7 @@ fn from_rows(argument: &'static str, rows: &StoredMatrix) -> Result<Array2<f64>>
     if rows.iter().any(|row| row.len() != shape.1) {
         return Err(Error::invalid(argument, "its rows differ in length"));
     }
-    let matrix = Array2::from_shape_fn(shape, |(i, j)| rows[i][j]);
+    let matrix = matrix_from_fn(shape, |(i, j)| rows[i][j]);
     check::finite(argument, &matrix).map(|()| matrix)
 }
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{StoredMatrix, Version, from_rows, shaped, store_as, to_rows};
 use crate::design::OutputFeedback;
-use crate::design::feedback::Terms;
+use crate::design::feedback::LawMatrices;
 use crate::error::Result;
 use crate::model::{LinearSystem, OutputModel};
 
@@ -95,7 +95,7 @@ impl LawRecord {
             .with_anti_windup(&from_rows("windup", &self.windup)?)?
             .with_operating_point(&aview1(&self.output_point), &aview1(&self.input_point))?;
         plain.check_plant(d.ncols(), d.nrows(), self.for_feedthrough)?;
-        let mut law = OutputFeedback::at_rest(Terms {
+        let mut law = OutputFeedback::at_rest(LawMatrices {
             b_r: shaped("b_r", &self.b_r, b.dim())?,
             d_r: shaped("d_r", &self.d_r, d.dim())?,
             for_feedthrough: self.for_feedthrough,

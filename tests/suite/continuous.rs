@@ -8,8 +8,9 @@ use lqr_pi::ndarray::{Array2, Axis, array, concatenate};
 use lqr_pi::*;
 
 use crate::common::*;
-use crate::precise::{Precise, exact};
-use crate::structured::{Drawn, assert_right, draw, sweep, sweep_with};
+use crate::draws::{Drawn, draw};
+use crate::reference::{Precise, exact};
+use crate::sweep::*;
 
 /// AX + XB = C as one linear system.
 pub fn sylvester(a: &Precise, b: &Precise, c: &Precise) -> Option<Precise> {
@@ -22,7 +23,7 @@ pub fn sylvester(a: &Precise, b: &Precise, c: &Precise) -> Option<Precise> {
 
 #[test]
 fn riccati_solutions_are_fixed_points_of_kleinmans_iteration() {
-    sweep(200, |random| {
+    sweep(200, 120, |random| {
         let Drawn { a, b, q, r, .. } = draw(random, false, false);
         let found = match solve_care_with_report(&a, &b, &q, &r, None) {
             Ok(found) => found,
@@ -34,7 +35,7 @@ fn riccati_solutions_are_fixed_points_of_kleinmans_iteration() {
                     _ => false,
                 };
                 assert!(expected, "{error}");
-                return format!("{error:?}").split(' ').next().unwrap().into();
+                return refusal(error, false);
             }
         };
         let (a, b, q, r) = (exact(&a), exact(&b), exact(&q), exact(&r));
@@ -49,13 +50,13 @@ fn riccati_solutions_are_fixed_points_of_kleinmans_iteration() {
         assert!(sylvester(&loop_back.t(), &loop_back, &exact(&eye(a.size()))).unwrap().is_definite());
         assert_right(found.value(), &value.rounded(), (2.0 * found.report().error_estimate()).min(1e-14));
         assert_right(found.gain(), &gain.rounded(), 1e-11);
-        found.report().method().to_string()
+        checked(found.report().method())
     });
 }
 
 #[test]
 fn lyapunov_and_sylvester_solutions_are_right() {
-    sweep_with(300, &[754, 1095, 1183, 1357], |random| {
+    sweep_with(300, 240, &[754, 1095, 1183, 1357], |random| {
         let stable = random.below(2) == 0;
         let (Drawn { a, q, .. }, b) = (draw(random, false, stable), draw(random, false, stable).a);
         let (c, symmetric) = (random.matrix(a.nrows(), b.nrows()), random.below(2) == 0);
@@ -71,9 +72,9 @@ fn lyapunov_and_sylvester_solutions_are_right() {
         match (found, expected) {
             (Ok((x, report)), Some(expected)) => {
                 assert_right(&x, &expected.rounded(), 1e-14);
-                report.method().to_string()
+                checked(report.method())
             }
-            (Err(Error::NoUniqueSolution { .. }), None) => "no unique solution".into(),
+            (Err(Error::NoUniqueSolution { .. }), None) => skipped("no unique solution"),
             (found, expected) => {
                 panic!("{found:?}, though the reference has one: {}\n{a}\n{b}", expected.is_some())
             }

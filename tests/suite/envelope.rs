@@ -4,11 +4,11 @@ use lqr_pi::ndarray::{ArrayRef2, array};
 use lqr_pi::*;
 
 use crate::common::*;
-use crate::structured::sweep;
+use crate::sweep::*;
 
 #[test]
 fn the_adversary_never_escapes_and_the_scalar_envelope_is_never_tighter() {
-    sweep(20, |random| {
+    sweep(20, 12, |random| {
         let (n, m, radius) = (1 + random.below(4), 1 + random.below(3), random.uniform(0.3, 1.5));
         let (mut system, cost) = random.problem(n, m, radius);
         if random.below(2) == 0 {
@@ -42,11 +42,11 @@ fn the_adversary_never_escapes_and_the_scalar_envelope_is_never_tighter() {
         let scalar = certificate.ultimate_bound(first_alpha, delta).unwrap_or(f64::INFINITY);
         let Ok(ultimate) = ultimate else {
             assert_eq!(scalar, f64::INFINITY);
-            return "no ultimate bound".into();
+            return skipped("no ultimate bound");
         };
         assert!(ultimate.alpha() <= scalar * (1.0 + 1e-9));
         assert!(certificate.suboptimality(steps[11].next_gain()).unwrap() <= ultimate.alpha() + 1e-14);
-        if scalar.is_finite() { "both ultimate bounds" } else { "only the matrix one" }.into()
+        checked(if scalar.is_finite() { "both ultimate bounds" } else { "only the matrix one" })
     });
 }
 

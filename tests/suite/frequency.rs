@@ -7,7 +7,7 @@ use lqr_pi::*;
 
 use crate::common::*;
 use crate::feedback::random_rig;
-use crate::precise::{exact, lyapunov};
+use crate::reference::{exact, lyapunov};
 
 #[test]
 fn the_margins_of_an_integrator_have_closed_forms() -> Result<()> {
@@ -159,8 +159,8 @@ fn the_norm_of_a_repeated_pole_keeps_its_digits_in_a_dense_basis() -> Result<()>
 #[test]
 fn the_gain_margins_of_a_high_gain_are_those_of_the_exact_loop() -> Result<()> {
     for seed in 0..cases(12) {
-        let (system, cost) = crate::high_gain::cheap_control(seed)?;
-        let Ok(best) = dlqr(&system, &cost) else { continue };
+        let (system, cost) = crate::unrounded_loops::cheap_control(seed)?;
+        let best = dlqr(&system, &cost)?;
         let (low, high) = margins(&system, best.gain())?.inputs()[0].gain();
         let is_stable = |factor: f64| {
             let pushed = &exact(system.b()) * &(&exact(&array![[factor]]) * &exact(best.gain()));

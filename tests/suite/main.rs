@@ -1,16 +1,19 @@
 //! The tests through the public API, as one program so that they link once.
 
+mod accuracy;
 mod any_floats;
 mod api;
 mod bad_input;
 mod common;
 mod continuous;
+mod controllability;
 mod data;
+mod delay_and_tracking;
 mod design;
+mod draws;
 mod envelope;
 mod feedback;
 mod frequency;
-mod high_gain;
 mod iss;
 #[cfg(feature = "proptest")]
 mod iss_properties;
@@ -20,16 +23,15 @@ mod learning;
 mod log_dialects;
 #[cfg(feature = "csv")]
 mod log_files;
-mod loops;
 mod lyapunov;
+mod non_normal_equations;
 mod outputs;
-mod precise;
-mod repeated;
+mod reference;
+mod repeated_modes;
 mod riccati;
 mod sampling;
-mod skewed;
 #[cfg(feature = "serde")]
 mod storage;
-mod structure;
-mod structured;
+mod sweep;
+mod unrounded_loops;
 mod utilities;

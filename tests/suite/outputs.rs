@@ -202,6 +202,7 @@ fn unusable_recordings_are_refused_with_their_cause() -> Result<()> {
 
 #[test]
 fn odd_recordings_give_an_answer_or_an_error() {
+    let mut identified = 0;
     for seed in 0..150 {
         let mut random = Random::new(seed);
         let (rows, l, m) =
@@ -227,6 +228,8 @@ fn odd_recordings_give_an_answer_or_an_error() {
             let risk = lqg(found.model(), &Cost::new(&eye(l), &eye(m)).unwrap())
                 .and_then(|law| assess(&recording, &law));
             assert!(risk.is_err() || (0.0..=1.0).contains(&risk.unwrap().instability_risk()));
+            identified += 1;
         }
     }
+    assert!(identified >= 80, "{identified}");
 }

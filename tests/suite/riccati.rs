@@ -8,7 +8,7 @@ use lqr_pi::{Cost, Error, LinearSystem, dlqr};
 use proptest::prelude::proptest;
 
 use crate::common::*;
-use crate::precise::Riccati;
+use crate::reference::Riccati;
 
 /// Checks the answer against a P that is right to a few roundings, and that the estimate is honest.
 #[track_caller]

@@ -4,7 +4,7 @@ use lqr_pi::ndarray::{Axis, array, concatenate, s};
 use lqr_pi::*;
 
 use crate::common::*;
-use crate::precise::{exact, lyapunov};
+use crate::reference::{exact, lyapunov};
 
 #[test]
 fn the_noise_of_a_stiff_plant_does_not_leak_into_a_slow_mode() -> Result<()> {

@@ -7,7 +7,7 @@ use super::cells::{is_missing, number, quoted};
 use super::columns::{count_found, described, indices, places};
 use super::fields::{DELIMITERS, Splitter, comment, is_blank, labelled, without_stamp};
 use super::lines::{Line, Lines};
-use super::shape::{Shape, best_split, numeric_share};
+use super::shape::{Shape, best_split, numeric_fraction};
 use super::{Column, at_line};
 use crate::error::{Error, Result};
 
@@ -94,12 +94,12 @@ impl<'a> Search<'a> {
             if comment(&line.text).is_none() {
                 // Not at spaces, since a title may well have a lone quote after one.
                 lines.complete(&mut line, &mut self.splits[..DELIMITERS.len() - 1], |row| {
-                    numeric_share(row) == 1.0
+                    numeric_fraction(row) == 1.0
                 })?;
             }
             let remark = comment(&line.text);
             self.splits.iter_mut().for_each(|split| _ = split.split(remark.unwrap_or(&line.text)));
-            let mut numeric = numeric_share(best_split(&self.splits)) > 0.5;
+            let mut numeric = numeric_fraction(best_split(&self.splits)) > 0.5;
             if remark.is_none() && !early {
                 let later = Shape::of_later_rows(lines);
                 // By name, what follows a header is data.
@@ -123,7 +123,7 @@ impl<'a> Search<'a> {
             }
             if remark.is_none()
                 && preamble.len() < PREAMBLE
-                && !(early && numeric_share(best_split(&self.splits)) > 0.5)
+                && !(early && numeric_fraction(best_split(&self.splits)) > 0.5)
             {
                 preamble.insert(fingerprint(&line.text));
             }
@@ -185,7 +185,7 @@ impl<'a> Search<'a> {
         let own =
             self.splits.iter().find(|split| split.delimiter == header.delimiter).expect("a known delimiter");
         // NumPy's header is free text, which need not have the data's delimiter.
-        let row = if best.len() == header.names.len() && numeric_share(best) > numeric_share(own) {
+        let row = if best.len() == header.names.len() && numeric_fraction(best) > numeric_fraction(own) {
             best
         } else {
             own
@@ -193,7 +193,7 @@ impl<'a> Search<'a> {
         let names = header.names_over(row, later);
         let has_number =
             |column: &&Column| places(column, &names).iter().any(|&index| number(row.field(index)).is_some());
-        let is_data = self.wanted[..self.signals].iter().any(has_number) || numeric_share(best) > 0.5;
+        let is_data = self.wanted[..self.signals].iter().any(has_number) || numeric_fraction(best) > 0.5;
         if !(is_data || (self.since >= UNIT_ROWS && !header.doubtful)) {
             return Ok(None);
         }

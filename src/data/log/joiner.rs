@@ -1,6 +1,6 @@
 //! From samples to transitions, never across a gap.
 
-use super::pace::{Pace, STRETCH, Step};
+use super::pace::{Pace, STRETCH, TimeStep};
 use super::rows::Sample;
 use super::{DateOrder, LogReader, LogSummary, at_line};
 use crate::error::Result;
@@ -66,9 +66,9 @@ impl<'a> Joiner<'a> {
     }
 
     /// The step to each row after the first. It is NaN where the rows are parted in any case.
-    fn steps(&self, order: DateOrder) -> Vec<Step> {
+    fn steps(&self, order: DateOrder) -> Vec<TimeStep> {
         let (states, reading) = (self.options.states.len(), order as usize);
-        let step = |pair: &[Sample]| Step {
+        let step = |pair: &[Sample]| TimeStep {
             time: if pair[1].follows { pair[1].time[reading] - pair[0].time[reading] } else { f64::NAN },
             moved: pair[0].values[..states] != pair[1].values[..states],
         };

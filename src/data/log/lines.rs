@@ -45,15 +45,17 @@ impl<'a> Lines<'a> {
         let mut head = Vec::new();
         reader.take(HEAD).read_to_end(&mut head).map_err(failed)?;
         // Without a byte-order mark, UTF-16 shows in the zero half of each ASCII character.
-        let share = |holds: fn(&[u8]) -> bool| {
+        let fraction = |holds: fn(&[u8]) -> bool| {
             3 * head.chunks_exact(2).filter(|pair| holds(pair)).count() > head.len() / 2
         };
-        let encoding =
-            match (share(|pair| matches!(pair, [1..=127, 0])), share(|pair| matches!(pair, [0, 1..=127]))) {
-                (true, false) => Some(UTF_16LE),
-                (false, true) => Some(UTF_16BE),
-                _ => None,
-            };
+        let encoding = match (
+            fraction(|pair| matches!(pair, [1..=127, 0])),
+            fraction(|pair| matches!(pair, [0, 1..=127])),
+        ) {
+            (true, false) => Some(UTF_16LE),
+            (false, true) => Some(UTF_16BE),
+            _ => None,
+        };
         let decoded = DecodeReaderBytesBuilder::new()
             .encoding(encoding)
             .utf8_passthru(true)

@@ -1,5 +1,7 @@
 //! The sampling period of a log, and which of its steps keep to it.
 
+use crate::linalg::arrays::sort_by;
+
 /// A step of more periods than this has lost a sample.
 const LONGEST: f64 = 1.5;
 /// A step of fewer periods than this leads to or from an extra sample.
@@ -13,7 +15,7 @@ const JITTER_MARGIN: f64 = 6.0;
 
 /// From one row to the next.
 #[derive(Clone, Copy)]
-pub(super) struct Step {
+pub(super) struct TimeStep {
     pub(super) time: f64,
     /// Whether any state differs.
     pub(super) moved: bool,
@@ -31,9 +33,9 @@ pub(super) struct Pace {
 
 impl Pace {
     /// From the first steps of a log. `None` if time never advances in them.
-    pub(super) fn survey(steps: &[Step], stated: Option<f64>) -> Option<Self> {
+    pub(super) fn survey(steps: &[TimeStep], stated: Option<f64>) -> Option<Self> {
         let mut forward: Vec<f64> = steps.iter().map(|step| step.time).filter(|&time| time > 0.0).collect();
-        forward.sort_by(f64::total_cmp);
+        sort_by(&mut forward, f64::total_cmp);
         let median = *forward.get(forward.len().saturating_sub(1) / 2).or(stated.as_ref())?;
         if let Some(rows) = rows_per_tick(steps, median) {
             let mean = median / rows;
@@ -86,7 +88,7 @@ impl Pace {
 
 /// The mean number of rows that share a time, if they are distinct samples at a steady rate: most pairs differ,
 /// and nearly every tick has as many rows as the others, give or take one.
-fn rows_per_tick(steps: &[Step], tick: f64) -> Option<f64> {
+fn rows_per_tick(steps: &[TimeStep], tick: f64) -> Option<f64> {
     let moved = steps.iter().filter(|step| step.time == 0.0).map(|step| step.moved);
     let (still, moving) = moved.fold((0, 0), |(all, some), moved| (all + 1, some + usize::from(moved)));
     (4 * still >= steps.len() && 4 * moving > still).then_some(())?;

@@ -8,19 +8,20 @@ use super::times::is_time;
 use crate::error::Result;
 
 /// The rows that stand for the data: the last ones with a number, of those that can be looked ahead to.
-const WITNESSES: usize = 4;
+const SAMPLE_ROWS: usize = 4;
 /// Names under which a first column that counts the rows is no surprise.
 const COUNTERS: [&str; 11] = ["t", "time", "n", "k", "i", "id", "no", "index", "sample", "step", "count"];
 
-pub(super) fn numeric_share(row: &Splitter) -> f64 {
+pub(super) fn numeric_fraction(row: &Splitter) -> f64 {
     row.fields().filter(|field| number(field).is_some()).count() as f64 / row.filled().max(1) as f64
 }
 
 /// The split that makes most sense of a row of numbers, the preferred one among equals.
 pub(super) fn best_split(splits: &[Splitter]) -> &Splitter {
     // A table has two columns at least, so `512,17` is not one number.
-    let sense =
-        |split: &Splitter| if split.len() > 1 { numeric_share(split) } else { numeric_share(split) / 4.0 };
+    let sense = |split: &Splitter| {
+        if split.len() > 1 { numeric_fraction(split) } else { numeric_fraction(split) / 4.0 }
+    };
     splits.iter().rev().max_by(|x, y| sense(x).total_cmp(&sense(y))).expect("there are delimiters")
 }
 
@@ -29,44 +30,44 @@ pub(super) fn is_text(cell: &str) -> bool {
     number(cell).is_none() && !is_missing(cell) && !is_bad_quality(cell) && !is_time(cell)
 }
 
-struct Witness {
+struct SampleRow {
     delimiter: u8,
     cells: Vec<String>,
     labels: Vec<String>,
 }
 
 /// Some later rows, last first.
-pub(super) struct Shape(Vec<Witness>);
+pub(super) struct Shape(Vec<SampleRow>);
 
 impl Shape {
     pub(super) fn of_later_rows(lines: &mut Lines<'_>) -> Self {
         let mut splits = DELIMITERS.map(Splitter::new);
         // A last line with no end may be cut short.
         let whole = lines.upcoming().iter().rev().filter(|line| line.ended && comment(&line.text).is_none());
-        let witnesses = whole.filter_map(|line| {
+        let candidates = whole.filter_map(|line| {
             splits.iter_mut().for_each(|split| _ = split.split(&line.text));
             let row = best_split(&splits);
             let pairs = labelled(&line.text);
             let is_labelled = pairs.len() > 1 && pairs.len() > row.fields().filter_map(number).count() / 2;
             let labels: Vec<_> = pairs.iter().filter(|_| is_labelled).map(|pair| pair.0.to_owned()).collect();
             let cells = row.fields().map(String::from).collect();
-            (numeric_share(row) > 0.0 || is_labelled).then_some(Witness {
+            (numeric_fraction(row) > 0.0 || is_labelled).then_some(SampleRow {
                 delimiter: row.delimiter,
                 cells,
                 labels,
             })
         });
         // The head of another segment may lie among them.
-        let mut rows: Vec<Witness> = witnesses.take(6 * WITNESSES).collect();
-        let is_plain = |row: &Witness| row.cells.first().is_some_and(|cell| !is_text(cell));
+        let mut rows: Vec<SampleRow> = candidates.take(6 * SAMPLE_ROWS).collect();
+        let is_plain = |row: &SampleRow| row.cells.first().is_some_and(|cell| !is_text(cell));
         if 2 * rows.iter().filter(|row| is_plain(row)).count() > rows.len() {
             rows.retain(is_plain);
         }
-        rows.truncate(WITNESSES);
+        rows.truncate(SAMPLE_ROWS);
         Self(rows)
     }
 
-    fn all(&self, holds: impl Fn(&Witness) -> bool) -> bool {
+    fn all(&self, holds: impl Fn(&SampleRow) -> bool) -> bool {
         !self.0.is_empty() && self.0.iter().all(holds)
     }
 
@@ -99,7 +100,7 @@ impl Shape {
         let after_a_blank = row.field(0).is_empty() && (numbered(1, 0) || numbered(1, 1));
         let shorter = self
             .all(|later| later.cells.iter().rposition(|cell| !cell.is_empty()) >= Some(row.len()))
-            && self.0.len() == WITNESSES
+            && self.0.len() == SAMPLE_ROWS
             && self
                 .0
                 .iter()
@@ -108,7 +109,7 @@ impl Shape {
         {
             return Ok(true);
         }
-        if !numbered(0, 0) || self.0.len() < WITNESSES {
+        if !numbered(0, 0) || self.0.len() < SAMPLE_ROWS {
             return Ok(false);
         }
         let whole = |cell: &str| cell.parse::<i64>().is_ok();
@@ -126,7 +127,7 @@ impl Shape {
     /// Whether the first cell of each row is its name, as R writes it: in quotes, or else counting from 1.
     pub(super) fn starts_with_row_names(&self, row: &Splitter, first_name: &str) -> bool {
         let rising = |index: usize, by: fn(f64) -> bool| {
-            let value = |later: &Witness| number(later.cells.get(index)?);
+            let value = |later: &SampleRow| number(later.cells.get(index)?);
             self.0.len() > 1
                 && self
                     .0

@@ -56,7 +56,7 @@ impl LogSummary {
         self.restarts
     }
 
-    /// The most by which a step that was kept differs from the period, as a share of it. It is at most a half,
+    /// The most by which a step that was kept differs from the period, as a fraction of it. It is at most a half,
     /// and zero without a time column or with a clock too coarse to tell.
     pub fn jitter(&self) -> f64 {
         self.jitter

@@ -2,6 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 
+use crate::linalg::arrays::{Mapped, matrix_from_fn};
 use crate::linalg::dense;
 use crate::linalg::symmetric::congruence;
 
@@ -34,23 +35,18 @@ impl Spread {
 }
 
 pub(crate) fn outer(vector: &Array1<f64>) -> Array2<f64> {
-    Array2::from_shape_fn((vector.len(), vector.len()), |(i, j)| vector[i] * vector[j])
+    matrix_from_fn((vector.len(), vector.len()), |(i, j)| vector[i] * vector[j])
 }
 
 /// A Cholesky factor of a covariance that may be singular, with at least `ridge` times each
 /// variance added to it.
 pub(crate) fn ridged_factor(covariance: &ArrayRef2<f64>, mut ridge: f64) -> Array2<f64> {
-    let scales = covariance.diag().mapv(|variance| variance.max(0.0).sqrt().max(NO_SPREAD));
+    let scales = covariance.diag().mapped(|variance| variance.max(0.0).sqrt().max(NO_SPREAD));
     let correlation = |(i, j): (usize, usize)| (covariance[(i, j)] / scales[i] / scales[j]).clamp(-1.0, 1.0);
     let mut factor = Array2::eye(scales.len());
     while ridge < 1e3 {
         let ridged =
-            Array2::from_shape_fn(
-                covariance.dim(),
-                |(i, j)| {
-                    if i == j { 1.0 + ridge } else { correlation((i, j)) }
-                },
-            );
+            matrix_from_fn(covariance.dim(), |(i, j)| if i == j { 1.0 + ridge } else { correlation((i, j)) });
         if let Some(found) = dense::cholesky(&ridged, 0.0) {
             factor = found;
             break;

@@ -8,6 +8,7 @@
 use ndarray::{Array1, Array2, ArrayRef2, Axis, s};
 
 use super::frame::{Frame, Spread, outer};
+use crate::linalg::arrays::{matrix_from_fn, vector_from_fn};
 use crate::linalg::vectorize::{pairs, position, triangle};
 
 /// The sizes of a table.
@@ -99,8 +100,8 @@ impl Sums {
     pub(crate) fn framed_spreads(&self) -> (Spread, Spread) {
         let (count, one, n) = (self.count as f64, self.layout.size() - 1, self.layout.states);
         let spread = |size: usize, sum: &dyn Fn(usize, usize) -> f64| {
-            let mean = Array1::from_shape_fn(size, |i| sum(i, size) / count);
-            let covariance = Array2::from_shape_fn((size, size), |(i, j)| sum(i, j) / count) - outer(&mean);
+            let mean = vector_from_fn(size, |i| sum(i, size) / count);
+            let covariance = matrix_from_fn((size, size), |(i, j)| sum(i, j) / count) - outer(&mean);
             Spread { count, mean, covariance }
         };
         (
@@ -119,12 +120,11 @@ impl Sums {
     pub(crate) fn expand(&self, now: &Frame, next: &Frame) -> Expanded {
         let products: Vec<_> = pairs(self.layout.size()).collect();
         let rows = products.len();
-        let phi = Array2::from_shape_fn((rows, rows), |(a, b)| {
+        let phi = matrix_from_fn((rows, rows), |(a, b)| {
             self.fourth([products[a].0, products[a].1, products[b].0, products[b].1])
         });
-        let psi = Array2::from_shape_fn((rows, self.layout.next_products() + 1), |(a, b)| {
-            self.mixed(products[a], b)
-        });
+        let psi =
+            matrix_from_fn((rows, self.layout.next_products() + 1), |(a, b)| self.mixed(products[a], b));
         let cost = |&(i, j): &(usize, usize)| self.table[(triangle(j) + i, self.layout.columns() - 1)];
         let (now, next) = (self.now.change_to(now), self.next.change_to(next));
         let xi = self.layout.costs.then(|| products.iter().map(cost).collect::<Array1<f64>>());

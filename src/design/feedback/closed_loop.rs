@@ -7,7 +7,7 @@ use super::OutputFeedback;
 use crate::design::Margins;
 use crate::error::Result;
 use crate::linalg::lyapunov::LoopSum;
-use crate::linalg::precision::{Loop, Product};
+use crate::linalg::precision::{Factors, Loop};
 use crate::linalg::symmetric::congruence;
 use crate::linalg::{check, sorted_eigenvalues};
 use crate::model::{Cost, OutputModel};
@@ -91,15 +91,15 @@ fn diagonal(first: &Array2<f64>, second: &Array2<f64>) -> Array2<f64> {
 }
 
 /// The dynamics and the signals of a [`ClosedLoop`], before any rounding.
-pub(super) fn unrounded(model: &OutputModel, law: &OutputFeedback) -> (Loop, Product) {
+pub(super) fn unrounded(model: &OutputModel, law: &OutputFeedback) -> (Loop, Factors) {
     let ((m, l), system) = (law.d().dim(), model.system());
     // The plant takes [y; u] in the other order.
     let order: Vec<usize> = (m..m + l).chain(0..m).collect();
     let driven = diagonal(system.b(), law.b()).select(Axis(1), &order);
     let mixed = diagonal(model.feedthrough(), law.d()).select(Axis(1), &order) + Array2::<f64>::eye(l + m);
     let sent = diagonal(model.output(), law.c());
-    let feedback = Product(vec![driven, mixed.clone(), sent.clone()]);
-    (Loop { open: diagonal(system.a(), law.a()), feedback, discount: 1.0 }, Product(vec![mixed, sent]))
+    let feedback = Factors(vec![driven, mixed.clone(), sent.clone()]);
+    (Loop { open: diagonal(system.a(), law.a()), feedback, discount: 1.0 }, Factors(vec![mixed, sent]))
 }
 
 impl OutputFeedback {

@@ -26,7 +26,7 @@ use crate::linalg::check;
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct OutputFeedback {
-    pub(crate) terms: Terms,
+    pub(crate) terms: LawMatrices,
     pub(crate) target: Array1<f64>,
     state: Array1<f64>,
     /// The last input that the state knows of, once there is one.
@@ -39,7 +39,7 @@ pub struct OutputFeedback {
 
 /// s⁺ = as + by + b_r r + windup · (applied − u), u = cs + dy + d_r r, about the operating point.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Terms {
+pub(crate) struct LawMatrices {
     pub(crate) a: Array2<f64>,
     pub(crate) b: Array2<f64>,
     pub(crate) c: Array2<f64>,
@@ -78,7 +78,7 @@ impl OutputFeedback {
         check::matrix("b", b, (states, outputs))?;
         check::matrix("c", c, (inputs, states))?;
         let [a, b, c, d] = [a, b, c, d].map(|matrix| matrix.as_standard_layout().into_owned());
-        Ok(Self::at_rest(Terms {
+        Ok(Self::at_rest(LawMatrices {
             b_r: -&b,
             d_r: -&d,
             a,
@@ -102,7 +102,7 @@ impl OutputFeedback {
         Self::new(&zeros(1, 1), &zeros(1, gain.ncols()), &zeros(gain.nrows(), 1), &-&gain.view())
     }
 
-    pub(crate) fn at_rest(terms: Terms) -> Self {
+    pub(crate) fn at_rest(terms: LawMatrices) -> Self {
         let (state, input) = (Array1::zeros(terms.a.nrows()), terms.input_point.clone());
         let (next_state, next_input) = (state.clone(), input.clone());
         Self {
@@ -123,7 +123,7 @@ impl OutputFeedback {
     pub fn with_operating_point(self, outputs: &ArrayRef1<f64>, inputs: &ArrayRef1<f64>) -> Result<Self> {
         check::vector("outputs", outputs, self.target.len())?;
         check::vector("inputs", inputs, self.input.len())?;
-        Ok(Self::at_rest(Terms {
+        Ok(Self::at_rest(LawMatrices {
             output_point: outputs.to_owned(),
             input_point: inputs.to_owned(),
             ..self.terms
@@ -191,7 +191,7 @@ impl OutputFeedback {
         for i in 0..self.input.len() {
             self.next_input[i] = check::scalar_result("the input", self.command_of(i, outputs))?;
         }
-        let Terms { a, b, b_r, output_point: origin, .. } = &self.terms;
+        let LawMatrices { a, b, b_r, output_point: origin, .. } = &self.terms;
         for i in 0..self.state.len() {
             let driven = row_times(b, i, outputs, origin) + row_times(b_r, i, &self.target, origin);
             self.next_state[i] =
@@ -245,7 +245,7 @@ impl OutputFeedback {
     }
 
     fn command_of(&self, i: usize, outputs: &ArrayRef1<f64>) -> f64 {
-        let Terms { c, d, d_r, output_point: origin, input_point, .. } = &self.terms;
+        let LawMatrices { c, d, d_r, output_point: origin, input_point, .. } = &self.terms;
         let direct = row_times(d, i, outputs, origin) + row_times(d_r, i, &self.target, origin);
         input_point[i] + (row_dot(c, i, &self.state) + direct)
     }

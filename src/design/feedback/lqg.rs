@@ -3,20 +3,20 @@
 use ndarray::{Array1, Array2, ArrayRef1, Axis, concatenate, s};
 
 use super::closed_loop::unrounded;
-use super::law::{OutputFeedback, Terms};
+use super::law::{LawMatrices, OutputFeedback};
 use crate::design::estimator::predictor_gain;
 use crate::design::{LqrSolution, dlqr};
 use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::linalg::dense;
 use crate::linalg::lyapunov::check_rounded_gain;
-use crate::linalg::modes::Time;
 use crate::linalg::precision::Loop;
+use crate::linalg::structure::Time;
 use crate::linalg::symmetric::{CholeskyFactor, congruence, map_spectrum, symmetrized};
 use crate::model::{Cost, LinearSystem, OutputModel};
 
-/// A direction of set points counts as out of reach if less than this share of the cost of holding it
-/// falls on the outputs. The shares lie between 0 and 1, so this is a few hundred roundings.
+/// A direction of set points counts as out of reach if less than this fraction of the cost of holding it
+/// falls on the outputs. The fractions lie between 0 and 1, so this is a few hundred roundings.
 const OUT_OF_REACH: f64 = 1e-13;
 
 /// The controller that minimises the mean of yᵀQy + uᵀRu + 2yᵀNu from the outputs alone: a Kalman
@@ -91,9 +91,9 @@ pub fn lqg_with_integrators(
     let (system, gain) = (&regulator.system, regulator.best.gain());
 
     // This sample's innovation tells of the next state, and enters the cross term of the cost.
-    let mut slope = system.b().t().dot(regulator.best.value()).dot(&predictor) * cost.discount();
-    cost.cross().into_iter().for_each(|cross| slope += &cross.t());
-    let d = if model.has_feedthrough() { Array2::zeros((m, l)) } else { -regulator.curvature.solve(slope) };
+    let mut g_uy = system.b().t().dot(regulator.best.value()).dot(&predictor) * cost.discount();
+    cost.cross().into_iter().for_each(|cross| g_uy += &cross.t());
+    let d = if model.has_feedthrough() { Array2::zeros((m, l)) } else { -regulator.g_uu.solve(g_uy) };
     let c = -(gain + d.dot(&output));
     let mut d_r = gain.slice(s![.., ..n]).dot(&held_state) + held_input;
     if !summed.is_empty() {
@@ -112,15 +112,15 @@ pub fn lqg_with_integrators(
     if !summed.is_empty() {
         b_r.slice_mut(s![n.., ..]).assign(&-&picks);
         // Back-calculation: the sums move to where they would have commanded the input applied.
-        let reach = regulator.curvature.lower.t().dot(&c.slice(s![.., n..]));
-        let undo = dense::solve(&reach.t().dot(&reach), &reach.t().dot(&regulator.curvature.lower.t()));
+        let reach = regulator.g_uu.lower.t().dot(&c.slice(s![.., n..]));
+        let undo = dense::solve(&reach.t().dot(&reach), &reach.t().dot(&regulator.g_uu.lower.t()));
         drive
             .slice_mut(s![n.., ..])
             .assign(&undo.ok_or(Error::IllConditioned { problem: "the anti-windup gain" })?);
     }
     let finite =
         |matrix: Array2<f64>| check::result("the controller", matrix.as_standard_layout().into_owned());
-    let law = OutputFeedback::at_rest(Terms {
+    let law = OutputFeedback::at_rest(LawMatrices {
         a: finite(a)?,
         b: finite(b)?,
         c: finite(c)?,
@@ -142,16 +142,15 @@ struct Regulator {
     cost: Cost,
     best: LqrSolution,
     /// R + BᵀPB.
-    curvature: CholeskyFactor,
+    g_uu: CholeskyFactor,
 }
 
 impl Regulator {
     fn new(system: LinearSystem, cost: Cost) -> Result<Self> {
         let best = dlqr(&system, &cost)?;
-        let curvature =
-            CholeskyFactor::new(&(congruence(best.value(), system.b()) * cost.discount() + cost.r()))
-                .ok_or(Error::IllConditioned { problem: "R + BᵀPB" })?;
-        Ok(Self { system, cost, best, curvature })
+        let g_uu = CholeskyFactor::new(&(congruence(best.value(), system.b()) * cost.discount() + cost.r()))
+            .ok_or(Error::IllConditioned { problem: "R + BᵀPB" })?;
+        Ok(Self { system, cost, best, g_uu })
     }
 
     /// The design with the running sums of some outputs as further states.
@@ -172,14 +171,14 @@ impl Regulator {
     /// Under u = −Kx + v they are linear in v. By the return difference identity their cost is
     /// vᵀ(R + BᵀPB)v, so a pseudo-inverse in that metric gives the least input, in any units.
     fn equilibrium(&self, model: &OutputModel, cost: &Cost) -> Result<(Array2<f64>, Array2<f64>)> {
-        let (n, pushes) = (self.system.state_dim(), self.curvature.whitening());
+        let (n, pushes) = (self.system.state_dim(), self.g_uu.whitening());
         let settle = Array2::eye(n) - self.system.closed_loop(self.best.gain())?;
         let state = dense::solve(&settle, &self.system.b().dot(&pushes))
             .ok_or(Error::IllConditioned { problem: "the steady state of the closed loop" })?;
         let input = pushes - self.best.gain().dot(&state);
         let output = model.output().dot(&state) + model.feedthrough().dot(&input);
         let weighted = output.t().dot(cost.q());
-        let invert = |share: f64| if share > OUT_OF_REACH { share.recip() } else { 0.0 };
+        let invert = |fraction: f64| if fraction > OUT_OF_REACH { fraction.recip() } else { 0.0 };
         let choice = map_spectrum(&symmetrized(&weighted.dot(&output)), invert)?.dot(&weighted);
         Ok((state.dot(&choice), input.dot(&choice)))
     }

@@ -9,4 +9,4 @@ pub use lqg::{lqg, lqg_with_integrators};
 
 pub(crate) use closed_loop::{ClosedLoop, OpenLoop};
 #[cfg(feature = "serde")]
-pub(crate) use law::Terms;
+pub(crate) use law::LawMatrices;

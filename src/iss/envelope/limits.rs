@@ -9,9 +9,9 @@ use crate::linalg::symmetric::{CholeskyFactor, spectral_norm};
 
 /// The most steps that are followed.
 const MAX_STEPS: usize = 300;
-/// An envelope that changes by less than this share in a step is tried as an invariant set.
+/// An envelope that changes by less than this fraction in a step is tried as an invariant set.
 const STALLED: f64 = 1e-3;
-/// The shares by which it is then widened, so that a step leads strictly inside it.
+/// The fractions by which it is then widened, so that a step leads strictly inside it.
 const WIDENINGS: [f64; 4] = [2e-3, 1e-2, 0.05, 0.25];
 /// The steps that a widened set gets to take the shape of its image.
 const RESHAPINGS: usize = 3;
@@ -44,7 +44,8 @@ impl ValueEnvelope {
             if (change.abs() <= STALLED * before && step >= next_try) || step == MAX_STEPS {
                 // A failure costs many steps' time.
                 next_try = step + step / 2;
-                invariant = WIDENINGS.into_iter().find_map(|share| envelope.invariant_set(share, delta));
+                invariant =
+                    WIDENINGS.into_iter().find_map(|fraction| envelope.invariant_set(fraction, delta));
                 if invariant.is_some() {
                     break;
                 }
@@ -72,11 +73,11 @@ impl ValueEnvelope {
             .unwrap_or(f64::INFINITY)
     }
 
-    /// The first image that lies within the set that it came from, when the bound is widened by `share` before each step.
-    fn invariant_set(&self, share: f64, delta: f64) -> Option<Array2<f64>> {
+    /// The first image that lies within the set that it came from, when the bound is widened by `fraction` before each step.
+    fn invariant_set(&self, fraction: f64, delta: f64) -> Option<Array2<f64>> {
         let (mut bound, mut starts) = (self.upper.clone(), self.starts);
         for _ in 0..RESHAPINGS {
-            let set = widened(&(bound * (1.0 + share)), 1.0);
+            let set = widened(&(bound * (1.0 + fraction)), 1.0);
             let factor = CholeskyFactor::new(&set)?;
             let ratio =
                 |bound: &Array2<f64>| factor.largest_ratio(&widened(bound, 1.0)).unwrap_or(f64::INFINITY);
@@ -118,7 +119,8 @@ impl ValueEnvelope {
         let known =
             self.scalar.as_ref().map_or(Ok(0.0), |scalar| scalar.tolerable_error(self.alpha, loss))?;
         // An error of this size can make G_uu singular.
-        let mut high = spectral_norm(&self.frame.push.dot(&self.frame.push.t()))?.recip().min(f64::MAX);
+        let mut high =
+            spectral_norm(&self.frame.error_map.dot(&self.frame.error_map.t()))?.recip().min(f64::MAX);
         // Each try is a quarter of the last, down to the rounding of G.
         let mut tries =
             (1..=26).map(|quarters| high * 0.25_f64.powi(quarters)).take_while(|&delta| delta > known);

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use ndarray::{Array2, ArrayRef2};
 
-use self::frame::Frame;
+use self::frame::NormalizedProblem;
 use self::search::Starts;
 use super::IssCertificate;
 use crate::error::{Error, Result};
@@ -20,11 +20,11 @@ use crate::linalg::dense::{self, norm};
 use crate::linalg::symmetric::{CholeskyFactor, congruence};
 use crate::model::{Cost, LinearSystem};
 
-/// The share of a bound, and of P*, that is added to it for the rounding of the optimum and of the coordinates.
+/// The fraction of a bound, and of P*, that is added to it for the rounding of the optimum and of the coordinates.
 const SLACK: [f64; 2] = [1e-9, 1e-14];
-/// A lower bound is kept while it cuts the interval to at most this share.
+/// A lower bound is kept while it cuts the interval to at most this fraction.
 const WORTH_CENTRING: f64 = 0.9;
-/// Once it cuts the interval to this share, a bound that ignores it cannot compete.
+/// Once it cuts the interval to this fraction, a bound that ignores it cannot compete.
 const NARROW: f64 = 0.1;
 /// The factor within which one bound counts as no worse than another.
 const RESTART: f64 = 1.1;
@@ -57,7 +57,7 @@ const RESTART: f64 = 1.1;
 /// ```
 #[derive(Clone, Debug)]
 pub struct ValueEnvelope {
-    frame: Arc<Frame>,
+    frame: Arc<NormalizedProblem>,
     scalar: Option<Arc<IssCertificate>>,
     noise: Option<Array2<f64>>,
     /// Bounds on P − P* in the frame's coordinates. The next step starts from the first two.
@@ -72,7 +72,7 @@ pub struct ValueEnvelope {
     starts: Starts,
 }
 
-/// The share of `upper` by which it exceeds `lower`.
+/// The fraction of `upper` by which it exceeds `lower`.
 fn share_between([lower, upper]: [&Array2<f64>; 2]) -> f64 {
     1.0 - lower.diag().sum() / upper.diag().sum()
 }
@@ -84,9 +84,12 @@ fn largest_eigenvalue(matrix: &ArrayRef2<f64>) -> Result<f64> {
 /// 2 (X⁻¹ + Y⁻¹)⁻¹, which lies above all that lies between zero and both. It is within a factor of two of the better
 /// one in each direction.
 fn harmonic_mean(x: &Array2<f64>, y: &Array2<f64>) -> Option<Array2<f64>> {
-    // As a sum of two semidefinite terms, which any error in the share only raises.
-    let share = CholeskyFactor::new(&(x + y))?.solve(y.clone());
-    Some(widened(&((congruence(x, &share) + congruence(y, &(Array2::eye(x.nrows()) - share))) * 2.0), 1.0))
+    // As a sum of two semidefinite terms, which any error in the fraction only raises.
+    let fraction = CholeskyFactor::new(&(x + y))?.solve(y.clone());
+    Some(widened(
+        &((congruence(x, &fraction) + congruence(y, &(Array2::eye(x.nrows()) - fraction))) * 2.0),
+        1.0,
+    ))
 }
 
 fn widened(bound: &Array2<f64>, sign: f64) -> Array2<f64> {
@@ -100,7 +103,7 @@ impl ValueEnvelope {
     /// As for [`dlqr`](crate::dlqr). [`Error::NotStabilizing`] unless the gain stabilizes; it must be finite and m × n.
     pub fn new(system: &LinearSystem, cost: &Cost, first_gain: &ArrayRef2<f64>) -> Result<Self> {
         Self::build(
-            Frame::new(system, cost, false)?,
+            NormalizedProblem::new(system, cost, false)?,
             IssCertificate::new(system, cost).ok(),
             system,
             first_gain,
@@ -113,7 +116,7 @@ impl ValueEnvelope {
     /// As for [`new`](Self::new).
     pub fn relative(system: &LinearSystem, cost: &Cost, first_gain: &ArrayRef2<f64>) -> Result<Self> {
         Self::build(
-            Frame::new(system, cost, true)?,
+            NormalizedProblem::new(system, cost, true)?,
             IssCertificate::relative(system, cost).ok(),
             system,
             first_gain,
@@ -121,7 +124,7 @@ impl ValueEnvelope {
     }
 
     fn build(
-        frame: Frame,
+        frame: NormalizedProblem,
         scalar: Option<IssCertificate>,
         system: &LinearSystem,
         gain: &ArrayRef2<f64>,

@@ -2,15 +2,15 @@
 
 use ndarray::Array2;
 
-use super::frame::Frame;
-use super::inequality::{Inequality, Multipliers, Side, squared_size};
+use super::frame::NormalizedProblem;
+use super::inequality::{Inequality, Multipliers, Side, squared_norm};
 use super::sector::{GainValues, Sector};
 use crate::linalg::dense::norm;
 use crate::linalg::simplex::minimize;
 
 /// The most trials for each multiplier. Each step starts from the last one's best, so the search goes on as they do.
 const TRIALS: usize = 14;
-/// A search from zero ends early once its trials agree to this share.
+/// A search from zero ends early once its trials agree to this fraction.
 const SETTLED: f64 = 3e-3;
 /// The Riccati equation is solved for this many margins, so that its own rounding does not use them up.
 const ROOM: [f64; 2] = [4.0, 1e4];
@@ -32,7 +32,7 @@ impl Starts {
     /// The next upper bound for an excess in an interval, and the next lower bound if one is found.
     pub(super) fn centred(
         &mut self,
-        frame: &Frame,
+        frame: &NormalizedProblem,
         interval: [&Array2<f64>; 2],
         delta: f64,
         size: Size<'_>,
@@ -45,7 +45,7 @@ impl Starts {
     /// The next upper bound for the excess of any gain below `upper`.
     pub(super) fn uncentred(
         &mut self,
-        frame: &Frame,
+        frame: &NormalizedProblem,
         upper: &Array2<f64>,
         delta: f64,
         size: Size<'_>,
@@ -59,7 +59,7 @@ impl Starts {
 
 /// The bound of least `size` that is found for any excess in an interval. The search leaves its multipliers in `start`.
 fn over_interval(
-    frame: &Frame,
+    frame: &NormalizedProblem,
     interval @ [lower, upper]: [&Array2<f64>; 2],
     (delta, side): (f64, Side),
     start: &mut Multipliers,
@@ -67,22 +67,22 @@ fn over_interval(
 ) -> Option<Array2<f64>> {
     let (inequality, sector) =
         (Inequality::new(frame, interval, delta, side)?, Sector::interval(&(upper - lower))?);
-    let pull_size = squared_size(&inequality.of_pull.dot(&sector.pull))?;
-    let spread = spread(&inequality, &sector, pull_size);
+    let sector_scale = squared_norm(&inequality.input_per_costate.dot(&sector.output))?;
+    let spread = spread(&inequality, &sector, sector_scale);
     // The multipliers that would be best for one step alone, and then larger ones, which are safer.
     let seeds = [0.0, 1.0, 2.5].into_iter().flat_map(|more| {
         [0.0, 1.4, 2.0]
             .into_iter()
             .flat_map(move |third| [spread, 0.0, -2.0, 2.0].map(|spread| seed(spread, more, third)))
     });
-    let bound = |point, room| inequality.bound((&sector, pull_size), point, room);
-    // It never ends early, since a small share of the bound may be most of a narrow interval's width.
+    let bound = |point, room| inequality.bound((&sector, sector_scale), point, room);
+    // It never ends early, since a small fraction of the bound may be most of a narrow interval's width.
     search(start, seeds, bound, (size, 0.0))
 }
 
 /// The same from above, for the excess of any gain that lies below `upper`.
 fn over_gains(
-    frame: &Frame,
+    frame: &NormalizedProblem,
     upper: &Array2<f64>,
     delta: f64,
     start: &mut TiltedMultipliers,
@@ -90,14 +90,15 @@ fn over_gains(
 ) -> Option<Array2<f64>> {
     let inequality = Inequality::new(frame, [&(upper * 0.0), upper], delta, Side::Above)?;
     let values = GainValues::below(frame, upper)?;
-    let pull_size = |sector: &Sector| {
-        (norm(&inequality.of_pull.dot(&sector.pull)).powi(2) / frame.b.ncols() as f64).max(f64::MIN_POSITIVE)
+    let sector_scale = |sector: &Sector| {
+        (norm(&inequality.input_per_costate.dot(&sector.output)).powi(2) / frame.b.ncols() as f64)
+            .max(f64::MIN_POSITIVE)
     };
     // The best corner lies between the loop's modes, and the best tilt grows with their distance.
     let [slow, fast] = frame.rates;
     let (corner, tilt) = (slow.midpoint(fast), (fast - slow) / 8.0 + 0.1);
     let first = values.sector(tilt, corner)?;
-    let spread = spread(&inequality, &first, pull_size(&first));
+    let spread = spread(&inequality, &first, sector_scale(&first));
     let seeds = [0.0, 1.0, 2.5].into_iter().flat_map(|more| {
         [0.0, 1.4].into_iter().flat_map(move |third| {
             [corner, slow.midpoint(corner)].into_iter().flat_map(move |corner| {
@@ -110,15 +111,15 @@ fn over_gains(
     });
     let bound = |[first, second, third, tilt, corner]: TiltedMultipliers, room| {
         let sector = values.sector(tilt, corner)?;
-        inequality.bound((&sector, pull_size(&sector)), [first, second, third], room)
+        inequality.bound((&sector, sector_scale(&sector)), [first, second, third], room)
     };
     search(start, seeds, bound, (size, SETTLED))
 }
 
 /// The log of the ratio in which the error and the excess move the input.
-fn spread(inequality: &Inequality<'_>, sector: &Sector, pull_size: f64) -> f64 {
-    let by_error = (inequality.error_size * norm(&inequality.frame.reach)).sqrt();
-    (by_error / (pull_size.sqrt() * norm(&sector.watch))).ln().clamp(-30.0, 30.0)
+fn spread(inequality: &Inequality<'_>, sector: &Sector, sector_scale: f64) -> f64 {
+    let by_error = (inequality.error_scale * norm(&inequality.frame.error_weight)).sqrt();
+    (by_error / (sector_scale.sqrt() * norm(&sector.input))).ln().clamp(-30.0, 30.0)
 }
 
 fn seed(spread: f64, more: f64, third: f64) -> Multipliers {

@@ -1,9 +1,9 @@
-//! What is known of the pull Ex⁺ that the current excess E exerts on the next input. The robustness guide has the
+//! What is known of the costate Ex⁺, by which the current excess E = P − P* moves the next input. The robustness guide has the
 //! proofs.
 
 use ndarray::Array2;
 
-use super::frame::Frame;
+use super::frame::NormalizedProblem;
 use crate::linalg::dense::{self, norm};
 use crate::linalg::symmetric::{CholeskyFactor, congruence, map_spectrum};
 
@@ -12,10 +12,10 @@ const MAX_TILT: f64 = 3.7;
 /// The logs of the slowest and the fastest corner of the all-pass, in radians per step.
 const CORNERS: [f64; 2] = [-14.0, 3.0];
 
-/// The pull is that of a known excess plus `pull` · s, for some s with |s|² ≤ sᵀ(`watch` · x⁺ + `feedback` · s).
+/// The costate is that of a known excess plus `output` · s, for some s with |s|² ≤ sᵀ(`input` · x⁺ + `feedback` · s).
 pub(super) struct Sector {
-    pub(super) pull: Array2<f64>,
-    pub(super) watch: Array2<f64>,
+    pub(super) output: Array2<f64>,
+    pub(super) input: Array2<f64>,
     pub(super) feedback: Option<Array2<f64>>,
     /// The factor by which its own computation may have amplified rounding.
     pub(super) condition: f64,
@@ -29,7 +29,7 @@ impl Sector {
     /// For any matrix that exceeds the known excess by between zero and `width`.
     pub(super) fn interval(width: &Array2<f64>) -> Option<Self> {
         let root = root(width)?;
-        Some(Self { pull: root.clone(), watch: root, feedback: None, condition: 1.0 })
+        Some(Self { output: root.clone(), input: root, feedback: None, condition: 1.0 })
     }
 }
 
@@ -43,7 +43,7 @@ pub(super) struct GainValues<'a> {
 }
 
 impl<'a> GainValues<'a> {
-    pub(super) fn below(frame: &'a Frame, upper: &Array2<f64>) -> Option<Self> {
+    pub(super) fn below(frame: &'a NormalizedProblem, upper: &Array2<f64>) -> Option<Self> {
         let (gramian, width) = (frame.gramian.as_ref()?, root(upper)?);
         let factor = CholeskyFactor::new(&(congruence(gramian, &width) + Array2::<f64>::eye(upper.nrows())))?;
         let half = dense::solve_lower(&factor.lower, false, width);
@@ -58,10 +58,10 @@ impl<'a> GainValues<'a> {
         let identity = Array2::<f64>::eye(self.a.nrows());
         let all_pass = dense::solve(&(&identity - self.a * pole), &(self.a - identity * pole))?;
         let turned = all_pass.t().dot(&self.root) * g;
-        let (pull, watch) = ((&self.root + &turned) / (1.0 - g * g), (&self.root - turned).reversed_axes());
-        let feedback = Some(watch.dot(self.gramian).dot(&pull));
+        let (output, input) = ((&self.root + &turned) / (1.0 - g * g), (&self.root - turned).reversed_axes());
+        let feedback = Some(input.dot(self.gramian).dot(&output));
         let condition = ((1.0 + norm(&all_pass)) / (1.0 - g.abs())).powi(2) / (1.0 - pole.abs());
-        Some(Sector { pull, watch, feedback, condition })
+        Some(Sector { output, input, feedback, condition })
     }
 }
 
@@ -74,10 +74,10 @@ mod tests {
     use crate::linalg::symmetric::symmetrized;
     use crate::{Cost, LinearSystem};
 
-    /// The most by which the pull of `excess` on any state leaves the sector, against the sector's own size.
+    /// The most by which the costate of `excess` on any state leaves the sector, against the sector's own size.
     fn violation(sector: &Sector, excess: &Array2<f64>) -> f64 {
-        let s = dense::solve(&sector.pull, excess).expect("a definite bound");
-        let allowed = &sector.watch + sector.feedback.as_ref().expect("a sector of gains").dot(&s);
+        let s = dense::solve(&sector.output, excess).expect("a definite bound");
+        let allowed = &sector.input + sector.feedback.as_ref().expect("a sector of gains").dot(&s);
         let form = symmetrized(&s.t().dot(&(&s - &allowed)));
         dense::eigh(&form).expect("finite").0[s.nrows() - 1] / norm(&allowed).powi(2)
     }
@@ -86,8 +86,12 @@ mod tests {
     fn every_sector_holds_the_values_of_gains_and_some_cut_the_interval() {
         let a = array![[0.3, 0.0, 0.0], [0.1, 0.9, 0.0], [0.0, 0.002, 1.0]];
         let system = LinearSystem::new(&a, &array![[1.0], [0.0], [0.0]]).expect("a plant");
-        let frame = Frame::new(&system, &Cost::new(&Array2::eye(3), &array![[1.0]]).expect("a cost"), false)
-            .expect("an optimum");
+        let frame = NormalizedProblem::new(
+            &system,
+            &Cost::new(&Array2::eye(3), &array![[1.0]]).expect("a cost"),
+            false,
+        )
+        .expect("an optimum");
         let (mut random, mut stable) = (Xoshiro256PlusPlus::seed_from_u64(0), 0);
         for _ in 0..400 {
             let gain = frame.baseline.best.gain().mapv(|k| k + random.random_range(-1.0..1.0));

@@ -10,6 +10,7 @@ use crate::data::random::{Normals, Stream};
 use crate::design::OutputFeedback;
 use crate::design::feedback::ClosedLoop;
 use crate::error::{Error, Result};
+use crate::linalg::arrays::sort_by;
 use crate::linalg::check;
 use crate::linalg::squaring::{decays, series};
 use crate::model::Cost;
@@ -107,7 +108,7 @@ pub struct Assessment {
 }
 
 impl Assessment {
-    /// The estimated probability that the law does not stabilize the rig: the share of the drawn plants that it
+    /// The estimated probability that the law does not stabilize the rig: the fraction of the drawn plants that it
     /// fails on. So 0 means "below about one in [`draws`](Self::draws)".
     pub fn instability_risk(&self) -> f64 {
         self.risk
@@ -138,7 +139,7 @@ impl Assessment {
             average.ok_or(Error::Overflow { quantity: "the average cost" })
         };
         let mut costs = self.loops().map(average).collect::<Result<Vec<_>>>()?;
-        costs.sort_by(f64::total_cmp);
+        sort_by(&mut costs, f64::total_cmp);
         let outside = ((1.0 - level) / 2.0 * (costs.len() - 1) as f64) as usize;
         // Scatter raises a cost: once from the rig to the estimate, and again from there to the draws.
         let (estimate, median) =

@@ -1,6 +1,6 @@
 //! The regression of the outputs on past rows: a VARX model, which fits a linear plant of any order.
 
-use super::lagged::{Regression, Window};
+use super::lagged::{LaggedRegression, Window};
 use super::signals::{Signals, Units, rows_with_past};
 use super::{Identifier, NOISE_FLOOR};
 use crate::data::Recording;
@@ -80,7 +80,7 @@ impl Autoregression {
         (0..self.outputs).collect()
     }
 
-    pub(super) fn regression(&self) -> Regression {
+    pub(super) fn regression(&self) -> LaggedRegression {
         self.window.regress(&self.targets(), &self.regressors())
     }
 
@@ -123,7 +123,7 @@ impl Autoregression {
             let left = from_all.factor.row(from_all.regressors + index);
             let unexplained: f64 = left.iter().skip(from_all.regressors).map(|x| x * x).sum();
             // The floor of noise passes through the controller's coefficients.
-            let floor = EXACTLY.max(4.0 * NOISE_FLOOR * from_all.slopes().row(index).pow2().sum());
+            let floor = EXACTLY.max(4.0 * NOISE_FLOOR * from_all.coefficients().row(index).pow2().sum());
             if unexplained <= floor
                 && window.regress(&[column], &window.past(l..window.width)).residual_factor()[(0, 0)].powi(2)
                     > ROUGHLY.max(floor)

@@ -9,6 +9,7 @@ use super::subspace::Subspace;
 use crate::data::Recording;
 use crate::data::excitation::check_rows;
 use crate::error::{Error, Result};
+use crate::linalg::arrays::sort_by;
 use crate::linalg::check;
 
 /// The search goes this many orders past the best one, on either side.
@@ -206,7 +207,7 @@ impl Identifier {
             progress(score);
         }
         let (_, predictor) = best.ok_or(Error::IllConditioned { problem: "the identification" })?;
-        scores.sort_by_key(OrderScore::order);
+        sort_by(&mut scores, |x, y| x.order().cmp(&y.order()));
         Identification::new(predictor, scores, &autoregression, recording)
     }
 }

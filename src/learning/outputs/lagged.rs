@@ -5,6 +5,7 @@ use ndarray::{Array1, Array2, ArrayRef2, Axis, aview1, s};
 use super::NOISE_FLOOR;
 use super::signals::Signals;
 use crate::data::moments::frame::ridged_factor;
+use crate::linalg::arrays::matrix_from_fn;
 use crate::linalg::dense;
 
 /// Sums of products over every window [zₜ; zₜ₋₁; …; zₜ₋ₚ] that lies within an episode.
@@ -70,7 +71,7 @@ impl WindowSums {
             }
         }
         let entry = |(i, j): (usize, usize)| sums[(i.min(j), i.max(j))] / count - mean[i] * mean[j];
-        Window { covariance: Array2::from_shape_fn((size, size), entry), mean, rows: self.count, width }
+        Window { covariance: matrix_from_fn((size, size), entry), mean, rows: self.count, width }
     }
 }
 
@@ -106,29 +107,27 @@ impl Window {
 
     /// The covariance of some columns.
     pub(super) fn among(&self, columns: &[usize]) -> Array2<f64> {
-        Array2::from_shape_fn((columns.len(), columns.len()), |(i, j)| {
-            self.covariance[(columns[i], columns[j])]
-        })
+        matrix_from_fn((columns.len(), columns.len()), |(i, j)| self.covariance[(columns[i], columns[j])])
     }
 
-    pub(super) fn regress(&self, targets: &[usize], regressors: &[usize]) -> Regression {
-        Regression::new(&self.among(&[regressors, targets].concat()), regressors.len())
+    pub(super) fn regress(&self, targets: &[usize], regressors: &[usize]) -> LaggedRegression {
+        LaggedRegression::new(&self.among(&[regressors, targets].concat()), regressors.len())
     }
 }
 
 /// Least squares of the last variables on the first, by the Cholesky factor of their covariance.
-pub(super) struct Regression {
+pub(super) struct LaggedRegression {
     pub(super) factor: Array2<f64>,
     pub(super) regressors: usize,
 }
 
-impl Regression {
+impl LaggedRegression {
     pub(super) fn new(covariance: &ArrayRef2<f64>, regressors: usize) -> Self {
         Self { factor: floored_factor(covariance), regressors }
     }
 
     /// One row for each target.
-    pub(super) fn slopes(&self) -> Array2<f64> {
+    pub(super) fn coefficients(&self) -> Array2<f64> {
         let (top, bottom) = self.factor.slice(s![.., ..self.regressors]).split_at(Axis(0), self.regressors);
         dense::solve_lower(&top, true, bottom.t().to_owned()).reversed_axes()
     }

@@ -7,12 +7,13 @@ use ndarray::{Array2, Axis, s};
 
 use super::autoregression::Autoregression;
 use crate::design::feedback::OpenLoop;
+use crate::linalg::arrays::matrix_from_fn;
 use crate::linalg::dense;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Posterior {
     /// The mean coefficients, one column for each output: of the direct term, and then of each past row.
-    slopes: Array2<f64>,
+    coefficients: Array2<f64>,
     /// The lower Cholesky factor of their precision, for noise of unit variance.
     precision: Array2<f64>,
     /// That of the noise's covariance.
@@ -29,7 +30,7 @@ impl Posterior {
         let (rows, count) = (window.rows as f64, regression.regressors);
         let freedom = window.rows - count - 1;
         Self {
-            slopes: regression.slopes().reversed_axes(),
+            coefficients: regression.coefficients().reversed_axes(),
             precision: &regression.factor.slice(s![..count, ..count]) * rows.sqrt(),
             noise: regression.residual_factor() * (rows / freedom as f64).sqrt(),
             freedom,
@@ -40,7 +41,7 @@ impl Posterior {
 
     /// The number of states of a drawn plant.
     pub(super) fn states(&self) -> usize {
-        (self.slopes.nrows() - self.direct) / self.width * self.noise.nrows()
+        (self.coefficients.nrows() - self.direct) / self.width * self.noise.nrows()
     }
 
     /// A plant in observer form, for scaled signals. `normal` gives standard normal numbers, or zeros for the
@@ -48,22 +49,22 @@ impl Posterior {
     pub(super) fn draw(&self, mut normal: impl FnMut() -> f64) -> OpenLoop {
         let (l, n) = (self.noise.nrows(), self.states());
         // The noise's own uncertainty, in the large-sample form of its Wishart distribution.
-        let wobble = Array2::from_shape_fn((l, l), |(i, j)| {
+        let wobble = matrix_from_fn((l, l), |(i, j)| {
             let deviation = normal() / (self.freedom as f64).sqrt();
             if i == j { (deviation / 2_f64.sqrt()).exp() } else { f64::from(i > j) * deviation }
         });
         let noise = self.noise.dot(&wobble);
-        let scatter = Array2::from_shape_simple_fn(self.slopes.dim(), normal);
-        let slopes = dense::solve_lower(&self.precision, true, scatter).dot(&noise.t()) + &self.slopes;
-        let (direct, past) = slopes.view().split_at(Axis(0), self.direct);
+        let scatter = Array2::from_shape_simple_fn(self.coefficients.dim(), normal);
+        let coefficients =
+            dense::solve_lower(&self.precision, true, scatter).dot(&noise.t()) + &self.coefficients;
+        let (direct, past) = coefficients.view().split_at(Axis(0), self.direct);
         let stacked = |first: usize, count: usize| {
-            Array2::from_shape_fn((n, count), |(i, j)| past[(i / l * self.width + first + j, i % l)])
+            matrix_from_fn((n, count), |(i, j)| past[(i / l * self.width + first + j, i % l)])
         };
         let (gain, m) = (stacked(0, l), self.width - l);
         let d = if self.direct > 0 { direct.t().to_owned() } else { Array2::zeros((l, m)) };
-        let a =
-            Array2::from_shape_fn((n, n), |(i, j)| if j < l { gain[(i, j)] } else { f64::from(j == i + l) });
-        let h = Array2::from_shape_fn((l, n), |(i, j)| f64::from(i == j));
+        let a = matrix_from_fn((n, n), |(i, j)| if j < l { gain[(i, j)] } else { f64::from(j == i + l) });
+        let h = matrix_from_fn((l, n), |(i, j)| f64::from(i == j));
         OpenLoop {
             a,
             b: stacked(l, m) + gain.dot(&d),

@@ -8,10 +8,13 @@
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
 use super::lagged::floored_factor;
-use super::predictor::{Predictor, Sample};
+use super::predictor::{Prediction, Predictor};
 use super::signals::Signals;
 use crate::data::excitation::solve_factored;
-use crate::linalg::{Matrix, dense};
+use crate::linalg::arrays::Mapped;
+use crate::linalg::arrays::matrix_from_fn;
+use crate::linalg::dense;
+use crate::linalg::rows::{FilterBank, Scatter};
 
 const MAX_ITERATIONS: usize = 60;
 /// A step that raises twice the log likelihood by less than this moves the model by a fraction of its
@@ -39,7 +42,7 @@ pub(super) fn refine(
     freedom: Freedom,
     to_beat: f64,
 ) -> f64 {
-    let layout = Layout::new(predictor, freedom.feedthrough);
+    let layout = Parameters::new(predictor, freedom.feedthrough);
     let ([mut damping, least, most], rows) = (DAMPING, signals.recording.rows() as f64);
     let mut last_gain = f64::INFINITY;
     for iteration in 0..MAX_ITERATIONS {
@@ -79,7 +82,7 @@ fn solve_damped(normal: &Array2<f64>, damping: f64) -> Option<Array1<f64>> {
 
 /// The columns of the Jacobian: those of the first state, n for each signal fed into the state, and those of
 /// each whitened output's direct terms. The errors come last.
-struct Layout {
+struct Parameters {
     n: usize,
     l: usize,
     /// The inputs and the constant.
@@ -90,7 +93,7 @@ struct Layout {
     direct: usize,
 }
 
-impl Layout {
+impl Parameters {
     fn new(predictor: &Predictor, feedthrough: bool) -> Self {
         let (n, (l, m)) = (predictor.order(), predictor.d.dim());
         Self { n, l, m, fed: 2 * l + m, direct: l + if feedthrough { m } else { 1 } }
@@ -101,48 +104,45 @@ impl Layout {
         let Self { n, l, m, fed, direct } = *self;
         let (bank, whitener) = (fed + 1, predictor.whitener());
         let width = bank * n + l * direct + 1;
-        let (f, sensors) =
-            (Matrix::from_array(&predictor.f), Matrix::from_array(&whitener.dot(&predictor.h)));
-        let (mut total, per_block) = (Array2::zeros((width - n, width - n)), BLOCK.div_ceil(l));
-        let (mut block, mut feed) = (Matrix::zeros(per_block * l, width), Matrix::zeros(l * bank, l));
+        let sensors = whitener.dot(&predictor.h);
+        let mut total = Array2::zeros((width - n, width - n));
         let mut values = vec![1.0; fed];
+        // Filter o · bank + c is how output o depends on each state's feed of signal c. Signal 0 is an impulse before the
+        // first row.
+        let impulses =
+            matrix_from_fn(
+                (l * bank, n),
+                |(i, j)| if i.is_multiple_of(bank) { sensors[(i / bank, j)] } else { 0.0 },
+            );
         for episode in signals.recording.episodes() {
-            // Row o · bank + c is how output o depends on each state's feed of signal c. Signal 0 is an
-            // impulse before the first row.
-            let impulse =
-                |row: usize, j| if row.is_multiple_of(bank) { sensors[(row / bank, j)] } else { 0.0 };
-            let (mut filters, mut sums) =
-                (Matrix::from_fn(l * bank, n, impulse), Matrix::zeros(width, width));
-            predictor.run(signals, episode.clone(), |Sample { row, z, state, error, .. }| {
+            let mut filters = FilterBank::new(&impulses, &predictor.f, &sensors);
+            let mut scatter = Scatter::new(width, BLOCK.min(episode.len() * l));
+            predictor.run(signals, episode.clone(), |Prediction { row, z, state, error, .. }| {
                 values[..l].copy_from_slice(error);
                 values[l..z.len()].copy_from_slice(&z[l..]);
                 for j in 0..l {
                     values[l + m + j] = (0..n).map(|i| predictor.h[(j, i)] * state[i]).sum();
                 }
-                let slot = (row - episode.start) % per_block;
                 for o in 0..l {
-                    let target = block.row_mut(slot * l + o);
+                    let target = scatter.next_row();
                     for (c, columns) in target[..bank * n].chunks_exact_mut(n).enumerate() {
-                        columns.copy_from_slice(filters.row(o * bank + c));
+                        columns.copy_from_slice(filters.state(o * bank + c));
                     }
                     target[bank * n + o * direct..][..direct].copy_from_slice(&values[fed - direct..]);
                     target[width - 1] = (0..=o).map(|j| whitener[(o, j)] * error[j]).sum();
-                    values.iter().enumerate().for_each(|(c, &value)| feed[(o * bank + 1 + c, o)] = value);
+                    values
+                        .iter()
+                        .enumerate()
+                        .for_each(|(c, &value)| filters.input_mut(o * bank + 1 + c)[o] = value);
                     // The impulse dies out, and arithmetic on subnormal numbers is slow.
-                    if slot == 0 && dense::largest(filters.row(o * bank)) < 1e-30 {
-                        filters.row_mut(o * bank).fill(0.0);
+                    if row.is_multiple_of(BLOCK) && dense::largest(filters.state(o * bank)) < 1e-30 {
+                        filters.state_mut(o * bank).fill(0.0);
                     }
                 }
-                filters = filters.times(&f);
-                filters.add_product(&feed, &sensors);
-                if slot + 1 == per_block || row + 1 == episode.end {
-                    ((slot + 1) * l..per_block * l).for_each(|unused| block.row_mut(unused).fill(0.0));
-                    sums.add_upper_product(block.t(), &block);
-                }
+                filters.advance();
             });
-            sums.mirror_upper();
-            let sums = sums.is_finite().then(|| sums.to_array())?;
-            let scales = sums.diag().slice(s![..n]).mapv(|x| x.sqrt().max(1e-150)).insert_axis(Axis(1));
+            let sums = Some(scatter.into_sums()).filter(|sums| dense::largest(sums).is_finite())?;
+            let scales = sums.diag().slice(s![..n]).mapped(|x| x.sqrt().max(1e-150)).insert_axis(Axis(1));
             let first = floored_factor(&(&sums.slice(s![..n, ..n]) / &scales / scales.t()));
             let coupled = dense::solve_lower(&first, false, &sums.slice(s![..n, n..]) / &scales);
             total += &(&sums.slice(s![n.., n..]) - coupled.t().dot(&coupled));

@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, Axis, concatenate, s};
+use ndarray::{Array2, Axis, concatenate, s};
 
-use super::lagged::{Regression, floored_factor, log_det};
+use super::lagged::{LaggedRegression, floored_factor, log_det};
 use super::signals::{Signals, Units};
 use crate::error::{Error, Result};
-use crate::linalg::rows::{Columns, Vector};
+use crate::linalg::arrays::{matrix_from_fn, vector_from_fn};
+use crate::linalg::dense;
+use crate::linalg::rows::{Columns, FilterBank, Scatter, Vector};
 use crate::linalg::squaring::decays;
-use crate::linalg::{Matrix, dense};
 use crate::linalg::{check, solve_dare_with_report};
 use crate::model::{LinearSystem, OutputModel};
 
@@ -33,7 +34,7 @@ pub(super) struct Predictor {
 }
 
 /// One row of a run.
-pub(super) struct Sample<'a> {
+pub(super) struct Prediction<'a> {
     pub(super) row: usize,
     pub(super) z: &'a [f64],
     pub(super) state: &'a [f64],
@@ -52,7 +53,12 @@ impl Predictor {
     }
 
     /// Passes on each row of an episode, run from the first state that fits it best.
-    pub(super) fn run(&self, signals: Signals<'_>, episode: Range<usize>, mut visit: impl FnMut(Sample<'_>)) {
+    pub(super) fn run(
+        &self,
+        signals: Signals<'_>,
+        episode: Range<usize>,
+        mut visit: impl FnMut(Prediction<'_>),
+    ) {
         let (n, l) = (self.order(), self.h.nrows());
         // One product takes [x; z; 1] to [x⁺; e].
         let mut step = Array2::zeros((n + l, n + signals.width() + 1));
@@ -61,42 +67,49 @@ impl Predictor {
         let step = Columns::new(&step.columns().into_iter().collect::<Vec<_>>());
         let (mut given, mut result) = (vec![0.0; n + signals.width() + 1], Vector::zeros(n + l));
         given[n + signals.width()] = 1.0;
-        let mut advance = |given: &mut [f64], row: usize, visit: &mut dyn FnMut(Sample<'_>)| {
+        let mut advance = |given: &mut [f64], row: usize, visit: &mut dyn FnMut(Prediction<'_>)| {
             signals.read(row, &mut given[n..n + signals.width()]);
             step.times([ndarray::aview1(given)], &mut result);
             let (next_state, error) = result.entries().split_at(n);
-            visit(Sample { row, z: &given[n..n + signals.width()], state: &given[..n], next_state, error });
+            visit(Prediction {
+                row,
+                z: &given[n..n + signals.width()],
+                state: &given[..n],
+                next_state,
+                error,
+            });
             given[..n].copy_from_slice(next_state);
         };
 
         // The errors from a zero state are those from the best one, plus HFᵗ times it.
-        let (whitener, f) = (self.whitener(), Matrix::from_array(&self.f));
-        let mut reach = Matrix::from_array(&whitener.dot(&self.h));
-        let (first_size, mut sums) = (reach.norm_squared(), Matrix::zeros(n + 1, n + 1));
+        let whitener = self.whitener();
+        let sensors = whitener.dot(&self.h);
+        let mut free_response = FilterBank::new(&sensors, &self.f, &sensors);
+        let first_size = free_response.norm_squared();
+        let mut scatter = Scatter::new(n + 1, STRETCH * l);
         for start in episode.clone().step_by(STRETCH) {
-            let mut block = Matrix::zeros(STRETCH * l, n + 1);
             for row in start..episode.end.min(start + STRETCH) {
-                advance(&mut given, row, &mut |sample| {
+                advance(&mut given, row, &mut |prediction| {
                     for i in 0..l {
-                        let target = block.row_mut((row - start) * l + i);
-                        target[..n].copy_from_slice(reach.row(i));
-                        target[n] = (0..=i).map(|j| whitener[(i, j)] * sample.error[j]).sum();
+                        let target = scatter.next_row();
+                        target[..n].copy_from_slice(free_response.state(i));
+                        target[n] = (0..=i).map(|j| whitener[(i, j)] * prediction.error[j]).sum();
                     }
                 });
-                reach = reach.times(&f);
+                free_response.coast();
             }
-            sums.add_symmetric_product(block.t(), &block);
-            if reach.norm_squared() <= FORGOTTEN * first_size {
+            if free_response.norm_squared() <= FORGOTTEN * first_size {
                 break;
             }
         }
+        let sums = scatter.into_sums();
         // With a unit diagonal, so that the floor of the regression means the same for every state.
-        let scales = Array1::from_shape_fn(n + 1, |i| sums[(i, i)].sqrt().max(f64::MIN_POSITIVE.sqrt()));
-        let sums = Array2::from_shape_fn((n + 1, n + 1), |(i, j)| sums[(i, j)] / scales[i] / scales[j]);
+        let scales = vector_from_fn(n + 1, |i| sums[(i, i)].sqrt().max(f64::MIN_POSITIVE.sqrt()));
+        let sums = matrix_from_fn((n + 1, n + 1), |(i, j)| sums[(i, j)] / scales[i] / scales[j]);
         given[..n].fill(f64::NAN);
         if dense::largest(&sums).is_finite() {
-            let slopes = Regression::new(&sums, n).slopes();
-            (0..n).for_each(|i| given[i] = slopes[(0, i)] * scales[n] / scales[i]);
+            let coefficients = LaggedRegression::new(&sums, n).coefficients();
+            (0..n).for_each(|i| given[i] = coefficients[(0, i)] * scales[n] / scales[i]);
         }
         episode.for_each(|row| advance(&mut given, row, &mut visit));
     }
@@ -106,7 +119,7 @@ impl Predictor {
         let l = self.h.nrows();
         let mut sums = Array2::<f64>::zeros((l, l));
         for episode in signals.recording.episodes() {
-            self.run(signals, episode.clone(), |Sample { error, .. }| {
+            self.run(signals, episode.clone(), |Prediction { error, .. }| {
                 for (i, x) in error.iter().enumerate() {
                     error.iter().enumerate().for_each(|(j, y)| sums[(i, j)] += x * y);
                 }

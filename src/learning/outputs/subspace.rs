@@ -4,13 +4,13 @@
 use ndarray::{Array2, Axis, concatenate, s};
 
 use super::autoregression::Autoregression;
-use super::lagged::Regression;
+use super::lagged::LaggedRegression;
 use super::predictor::Predictor;
 use crate::error::Result;
 use crate::linalg::dense;
 use crate::linalg::symmetric::congruence;
 
-/// A direction of the past is no state if its variance is below this share of the first one's. The eigenvalues
+/// A direction of the past is no state if its variance is below this fraction of the first one's. The eigenvalues
 /// are good to about 10⁻¹⁶ of that.
 const VANISHED: f64 = 1e-15;
 
@@ -27,8 +27,8 @@ impl<'a> Subspace<'a> {
     pub(super) fn new(model: &'a Autoregression, most: usize) -> Result<Self> {
         let (window, l) = (&model.window, model.outputs);
         let (width, lags, regression) = (window.width, window.lags(), model.regression());
-        let slopes = regression.slopes().slice_move(s![.., model.direct().len()..]);
-        let markov = dense::solve_lower(&regression.residual_factor(), false, slopes);
+        let coefficients = regression.coefficients().slice_move(s![.., model.direct().len()..]);
+        let markov = dense::solve_lower(&regression.residual_factor(), false, coefficients);
         // Row block i is what the past contributes to the output i steps ahead.
         let mut ahead = Array2::zeros((l * lags, width * lags));
         for i in 0..lags {
@@ -56,20 +56,25 @@ impl<'a> Subspace<'a> {
         })
     }
 
-    fn regress(&self, targets: &[usize], regressors: &[usize]) -> Regression {
+    fn regress(&self, targets: &[usize], regressors: &[usize]) -> LaggedRegression {
         let columns = [regressors, targets].concat();
-        Regression::new(
+        LaggedRegression::new(
             &self.covariance.select(Axis(0), &columns).select(Axis(1), &columns),
             regressors.len(),
         )
     }
 
-    /// The slopes, and then the constant term.
-    fn with_constant(&self, regression: &Regression, targets: &[usize], regressors: &[usize]) -> Array2<f64> {
-        let slopes = regression.slopes();
+    /// The coefficients, and then the constant term.
+    fn with_constant(
+        &self,
+        regression: &LaggedRegression,
+        targets: &[usize],
+        regressors: &[usize],
+    ) -> Array2<f64> {
+        let coefficients = regression.coefficients();
         let constant =
-            self.mean.select(Axis(0), targets) - slopes.dot(&self.mean.select(Axis(0), regressors));
-        concatenate![Axis(1), slopes, constant.insert_axis(Axis(1))]
+            self.mean.select(Axis(0), targets) - coefficients.dot(&self.mean.select(Axis(0), regressors));
+        concatenate![Axis(1), coefficients, constant.insert_axis(Axis(1))]
     }
 
     /// The model on the first `n` states, with a predictor whose poles are within `radius`.
@@ -80,14 +85,14 @@ impl<'a> Subspace<'a> {
         let (outputs, inputs) = (range(first, l), range(first + l, width - l));
         let seen = [&state[..], if self.model.feedthrough { &inputs } else { &[] }].concat();
         let sensors = self.regress(&outputs, &seen);
-        let (slopes, mut d) =
+        let (coefficients, mut d) =
             (self.with_constant(&sensors, &outputs, &seen), Array2::zeros((l, width - l + 1)));
-        d.slice_mut(s![.., width - l + n - seen.len()..]).assign(&slopes.slice(s![.., n..]));
-        let h = slopes.slice_move(s![.., ..n]);
+        d.slice_mut(s![.., width - l + n - seen.len()..]).assign(&coefficients.slice(s![.., n..]));
+        let h = coefficients.slice_move(s![.., ..n]);
 
         let known = [state, outputs, inputs].concat();
-        let slopes = self.with_constant(&self.regress(&next, &known), &next, &known);
-        let (f, g) = (slopes.slice(s![.., ..n]).to_owned(), slopes.slice(s![.., n..]).to_owned());
+        let coefficients = self.with_constant(&self.regress(&next, &known), &next, &known);
+        let (f, g) = (coefficients.slice(s![.., ..n]).to_owned(), coefficients.slice(s![.., n..]).to_owned());
         Predictor { f, g, h, d, noise: sensors.residual_factor() }.confined(radius)
     }
 }

@@ -2,12 +2,13 @@
 //!
 //! Each wrapper hands the provider a finite copy in column-major order, since LAPACK prints or loops otherwise.
 
-use ndarray::{Array1, Array2, ArrayRef2, ShapeBuilder, s};
+use ndarray::{Array1, Array2, ArrayRef2, ShapeBuilder};
 use num_complex::Complex64;
 
-pub(crate) use super::scalars::{largest, norm, power_of_two};
-use super::{Lu, Matrix, provider};
+pub(crate) use super::scalars::{fused_multiply_add, largest, norm, power_of_two};
+use super::{Cholesky, Lu, Matrix, provider};
 use crate::error::{Error, Result};
+use crate::linalg::arrays::{Mapped, matrix_from_fn};
 
 const NO_EIGENVALUES: Error = Error::IllConditioned { problem: "an eigenvalue problem" };
 
@@ -48,7 +49,7 @@ pub(crate) fn eig(matrix: &ArrayRef2<f64>) -> Result<(Array1<Complex64>, Array2<
 /// The triangular T and unitary U of matrix = U T Uᴴ.
 pub(crate) fn complex_schur(matrix: &ArrayRef2<f64>) -> Result<(Array2<Complex64>, Array2<Complex64>)> {
     let (matrix, scale) = normalized(matrix)?;
-    provider::schur(matrix.mapv(Complex64::from))
+    provider::schur(matrix.mapped(Complex64::from))
         .map(|(triangle, basis)| (triangle * scale, basis))
         .ok_or(NO_EIGENVALUES)
 }
@@ -60,23 +61,19 @@ pub(crate) fn smallest_singular(
     z: Complex64,
     right: &ArrayRef2<f64>,
 ) -> Result<(f64, Array1<Complex64>, Array1<Complex64>)> {
-    let mut matrix = fortran(left)?.mapv(Complex64::from);
+    let mut matrix = fortran(left)?.mapped(Complex64::from);
     matrix.zip_mut_with(right, |entry, &x| *entry -= z * x);
     matrix.iter().all(|entry| entry.is_finite()).then_some(()).ok_or(NO_EIGENVALUES)?;
     let (last, (u, values, v)) = (matrix.nrows() - 1, provider::svd(matrix).ok_or(NO_EIGENVALUES)?);
     Ok((values[last], u.column(last).to_owned(), v.column(last).to_owned()))
 }
 
-/// The lower Cholesky factor, unless the square of a pivot is at most `tolerance` times its diagonal entry.
+/// The lower Cholesky factor from the lower triangle, unless the square of a pivot is at most `tolerance` times its diagonal entry.
 pub(crate) fn cholesky(matrix: &ArrayRef2<f64>, tolerance: f64) -> Option<Array2<f64>> {
-    let mut factor = provider::cholesky(fortran(matrix).ok()?)?;
-    (1..matrix.nrows()).for_each(|j| factor.slice_mut(s![..j, j]).fill(0.0));
-    factor
-        .diag()
-        .iter()
-        .zip(matrix.diag())
-        .all(|(pivot, entry)| pivot * pivot > tolerance * entry)
-        .then_some(factor)
+    // The kernel reads the upper triangle.
+    let factor = Cholesky::new(&Matrix::from_array(&fortran(matrix).ok()?.t()))?;
+    let is_clear = factor.pivots().zip(matrix.diag()).all(|(pivot, entry)| pivot > tolerance * entry);
+    is_clear.then(|| factor.into_matrix().to_array().reversed_axes())
 }
 
 /// L⁻¹ · right, or L⁻ᵀ · right if `transposed`, for a lower triangular L.
@@ -116,13 +113,15 @@ pub(crate) fn solve(matrix: &ArrayRef2<f64>, right: &ArrayRef2<f64>) -> Option<A
     let lu = Lu::new(Matrix::from_array(&scaled))?;
     (lu.inverse_size() * 8.0 * size as f64 * f64::EPSILON < 1.0).then_some(())?;
     let solution = lu.solve(&Matrix::from_fn(size, right.ncols(), |i, j| by_row[i] * right[(i, j)]));
-    let solution = Array2::from_shape_fn(right.dim(), |(i, j)| by_column[i] * solution[(i, j)]);
+    let solution = matrix_from_fn(right.dim(), |(i, j)| by_column[i] * solution[(i, j)]);
     largest(&solution).is_finite().then_some(solution)
 }
 
 /// The square triangle R of a QR factorisation, for at least as many rows as columns.
 pub(crate) fn qr_triangle(matrix: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     assert!(matrix.nrows() >= matrix.ncols());
-    let (factors, columns) = (provider::qr(fortran(matrix)?), matrix.ncols());
-    Ok(Array2::from_shape_fn((columns, columns), |(i, j)| if i <= j { factors[(i, j)] } else { 0.0 }))
+    let factors =
+        provider::qr(fortran(matrix)?).ok_or(Error::IllConditioned { problem: "a QR factorization" })?;
+    let columns = matrix.ncols();
+    Ok(matrix_from_fn((columns, columns), |(i, j)| if i <= j { factors[(i, j)] } else { 0.0 }))
 }

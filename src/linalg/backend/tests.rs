@@ -3,23 +3,21 @@
 use approx::assert_abs_diff_eq;
 use ndarray::{Array1, Array2, s};
 
-use super::double_double::{bands::Bands, exact_product::magnitudes};
+use super::expansion::{bands::Bands, exact_product::magnitudes};
 use super::factor::cholesky::Factor;
 use super::factor::pivoted_cholesky::Pivoted;
 use super::factor::triangular::{Substitute, Triangle};
 use super::matrix::transpose::{Mirror, Symmetrize, Transpose};
 use super::product::operands::{Left, Product, Update};
 use super::product::strips::{Direct, Packed};
-use super::product::{BLAS_FROM, PACK_FROM, in_double};
-use super::rows::fourth_moments::{self, AcrossFeatures, AlongSamples};
-use super::rows::{Columns, FourthMoments, SignalBlock, Vector};
+use super::product::{BLAS_FROM, PACK_FROM};
 use super::simd::lanes::{Kernel, Lanes, Portable, Quad, dispatch, portable};
 use super::simd::registers::{Registers, WideKernel, dispatch_wide};
-use super::simd::single::InSingle;
 use super::{
-    Cholesky, DoubleDouble, Job, LARGEST_FIXED, Lu, Matrix, MatrixIn, Pool, Pooled, Single, Split, Storage,
-    in_best_storage,
+    Cholesky, DoubleDouble, Job, LARGEST_FIXED, Lu, Matrix, MatrixIn, Pool, Pooled, Storage, in_best_storage,
 };
+use crate::linalg::rows::fourth_moments::{self, AcrossFeatures, AlongSamples};
+use crate::linalg::rows::{Columns, FourthMoments, SignalBlock, Vector};
 
 /// Small integers, so that every order of summation gives exactly the same result.
 fn integers(rows: usize, columns: usize, seed: usize) -> Array2<f64> {
@@ -51,7 +49,7 @@ fn assert_same(found: &Matrix, expected: &Array2<f64>) {
 fn assert_exact_product<S: Storage>(found: &DoubleDouble<S>, a: &Array2<f64>, b: &Array2<f64>) {
     for (i, j) in ndarray::indices((a.nrows(), b.ncols())) {
         let exact: i128 = (0..a.ncols()).map(|k| a[(i, k)] as i128 * b[(k, j)] as i128).sum();
-        assert_eq!(found.high[(i, j)] as i128 + found.low[(i, j)] as i128, exact);
+        assert_eq!(found.high()[(i, j)] as i128 + found.low()[(i, j)] as i128, exact);
     }
 }
 
@@ -72,9 +70,6 @@ impl Registers for Pairs {
     fn add_product(self, sum: [Quad; 2], x: [Quad; 2], y: [Quad; 2]) -> [Quad; 2] {
         [0, 1].map(|i| Portable.mul_add(x[i], y[i], sum[i]))
     }
-    fn add_single_product(self, sum: [Quad; 2], x: [Quad; 2], y: [Quad; 2]) -> [Quad; 2] {
-        [0, 1].map(|i| Portable.single_mul_add(x[i], y[i], sum[i]))
-    }
     fn fused_wide(self, a: [Quad; 2], b: [Quad; 2], c: [Quad; 2]) -> [Quad; 2] {
         [0, 1].map(|i| Portable.fused(a[i], b[i], c[i]))
     }
@@ -93,8 +88,8 @@ impl Registers for Pairs {
 }
 
 const PRODUCT_PATHS: [fn(Product<'_>); 12] = [
-    |product| product.in_bands(2, in_double),
-    |product| product.in_bands(7, in_double),
+    |product| product.in_bands(2),
+    |product| product.in_bands(7),
     |mut product| Direct(&mut product).run_wide(Pairs),
     |mut product| Packed(&mut product).run_wide(Pairs),
     |product| product.compute(),
@@ -500,108 +495,24 @@ fn buffers_may_end_on_another_thread_than_their_own() {
     });
 }
 
+/// Real-time programs often set these modes. The cost between the two halves is below every `f64`, and then grows back.
+#[cfg(target_arch = "x86_64")]
 #[test]
-fn every_path_in_single_precision_is_exact_on_integers() {
-    let paths: [fn(&mut Product<'_>); 6] = [
-        |product| InSingle(Direct(product)).run_wide(Pairs),
-        |product| InSingle(Packed(product)).run_wide(Pairs),
-        |product| portable(InSingle(Direct(product))),
-        |product| portable(InSingle(Packed(product))),
-        |product| dispatch_wide(InSingle(Direct(product))),
-        |product| dispatch_wide(InSingle(Packed(product))),
-    ];
-    let side_by_side = |[even, odd]: &[Array2<f64>; 2]| {
-        Array2::from_shape_fn(even.dim(), |at| bytemuck::cast([even[at] as f32, odd[at] as f32]))
+fn a_cost_that_underflows_grows_back_where_subnormal_numbers_are_flushed() {
+    use crate::{Cost, LinearSystem, time_varying_lqr};
+
+    /// The usual masks of MXCSR, with flush-to-zero and denormals-are-zero.
+    const FLUSHING: u32 = 0x1f80 | 0x8040;
+    let (one, zero) = (Array2::eye(1), Array2::zeros((1, 1)));
+    let stage = |a: f64| {
+        (LinearSystem::new(&(&one * a), &zero).expect("finite"), Cost::new(&zero, &one).expect("valid"))
     };
-    for (rows, depth, columns) in (1..=33).map(|size| (size, 34 - size, size)).chain([(9, 251, 29)]) {
-        let halves = |rows, columns, seed: usize| [seed, seed + 1].map(|seed| integers(rows, columns, seed));
-        let (a, b, start) = (halves(rows, depth, 1), halves(depth, columns, 3), halves(rows, columns, 5));
-        let [left, right] = [&a, &b].map(|halves| Matrix::from_array(&side_by_side(halves)));
-        for (update, kept, sign) in
-            [(Update::Set, 0.0, 1.0), (Update::Add, 1.0, 1.0), (Update::Subtract, 1.0, -1.0)]
-        {
-            let expected = [0, 1].map(|i| &start[i] * kept + plain_product(&a[i], &b[i]) * sign);
-            for path in paths {
-                let mut target = Matrix::from_array(&side_by_side(&start));
-                path(&mut Product::new((&left).into(), &right, &mut target, update, false));
-                for at in ndarray::indices((rows, columns)) {
-                    let found: [f32; 2] = bytemuck::cast(target[at]);
-                    assert_eq!(found.map(f64::from), [expected[0][at], expected[1][at]]);
-                }
-            }
-        }
-    }
-    let (a, b) = (Quad([1.0, 0.1, -3.0, 4.0]), Quad([5.0, 6.0, 0.7, -8.0]));
-    let expected = [1.0_f32, 5.0, 0.1, 6.0, -3.0, 0.7, 4.0, -8.0];
-    assert_eq!(bytemuck::cast::<_, [f32; 8]>(Portable.singles(a, b)), expected);
-}
-
-#[test]
-fn a_congruence_in_single_precision_is_exact_on_integers_in_any_units() {
-    for size in (1..=18).chain([2 * PACK_FROM + 1]) {
-        let (a, half) = (integers(size, size, 1).signum(), integers(size, size, 2));
-        let x = &half + &half.t();
-        let expected = &x + plain_product(&a.t().to_owned(), &plain_product(&x, &a));
-        for unit in [-200, 0, 200].map(|exponent| 2_f64.powi(exponent)) {
-            let [a, x, mut sum] = [&a * unit, &x / unit, &x * unit].map(|x| Matrix::from_array(&x));
-            Single::new(&x, x.norm()).add_upper_congruence(&Single::new(&a, a.norm()), &mut sum);
-            sum.mirror_upper();
-            assert_same(&sum, &(&expected * unit));
-        }
-    }
-}
-
-#[test]
-fn split_products_are_within_their_estimate_of_integer_arithmetic() {
-    for (rows, depth, columns) in [(1, 24, 1), (7, 33, 10), (30, 230, 17)] {
-        // Entries of 50 bits: of both signs, of one sign, in columns of very different sizes, and all equal.
-        let long = |columns, seed| {
-            let part = |seed| integers(depth, columns, seed);
-            part(seed) * 70_000_000_000_009.0 + part(seed + 1) * 1_000_003.0 + part(seed + 2)
-        };
-        let graded = |x: Array2<f64>| {
-            Array2::from_shape_fn(x.dim(), |at| (x[at] / 8_f64.powi(at.1 as i32 % 12)).round())
-        };
-        let forms: [&dyn Fn(Array2<f64>) -> Array2<f64>; 4] =
-            [&|x| x, &|x| x.abs(), &graded, &|x| x.mapv(|_| x[(0, 0)])];
-        for form in forms {
-            let (a, b) = (form(long(rows, 1)), form(long(columns, 4)));
-            let (left, right) = (Matrix::from_array(&a), Matrix::from_array(&b));
-            let found = Split::new(&left).transpose_times(&left, &Split::new(&right), false);
-            let errors = Array2::from_shape_fn((rows, columns), |(i, j)| {
-                let exact: i128 = (0..depth).map(|k| a[(k, i)] as i128 * b[(k, j)] as i128).sum();
-                (found.high[(i, j)] as i128 + found.low[(i, j)] as i128 - exact) as f64
-            });
-            let rounding =
-                Split::<Pooled>::rounding(depth, &[left.norm(), right.norm()]).expect("deep enough");
-            assert!(errors.pow2().sum().sqrt() <= rounding * left.norm() * right.norm());
-        }
-    }
-    assert!(
-        [0.0, 1e-160, 1e160, f64::NAN].iter().all(|&norm| Split::<Pooled>::rounding(50, &[norm]).is_none())
-    );
-}
-
-#[test]
-fn the_size_of_a_split_counts_a_product_that_cancels() {
-    // Equal rows against columns that sum to nearly zero: the low part of their product is as large as the high one.
-    let (depth, long) = (32, |seed| integers(32, 32, seed) * 3_000_000_017.0 + integers(32, 32, seed + 1));
-    let first = Array2::from_shape_fn((depth, depth), |(_, j)| long(1)[(0, j)]);
-    let mut second = long(3);
-    let sums = second.sum_axis(ndarray::Axis(0));
-    second.row_mut(0).scaled_add(-1.0, &(sums - 1.0));
-    let [left, right, last] = [&first, &second, &long(5)].map(|array| Matrix::from_array(array));
-    let product = Split::new(&left).transpose_times(&left, &Split::new(&right), false);
-    let carried = product.split();
-    let found = Split::new(&last).transpose_times(&last, &carried, false);
-    let errors = Array2::from_shape_fn((depth, depth), |(i, j)| {
-        let whole = |x: &DoubleDouble, at| x.high[at] as i128 + x.low[at] as i128;
-        let exact: i128 = (0..depth).map(|k| last[(k, i)] as i128 * whole(&product, (k, j))).sum();
-        (whole(&found, (i, j)) - exact) as f64
-    });
-    let rounding = Split::<Pooled>::rounding(depth, &[last.norm()]).expect("deep enough") * last.norm();
-    let error = errors.pow2().sum().sqrt();
-    assert!(error <= rounding * carried.size());
-    // The norm of the product itself would not do.
-    assert!(error > rounding * product.rounded_sum(1.0, &Matrix::zeros(depth, depth).into()).norm());
+    let stages: Vec<_> = (0..600).map(|k| stage(if k < 300 { 8.1 } else { 0.125 })).collect();
+    let solve = move || {
+        // SAFETY: it reads four bytes of a constant. The mode ends with this thread, which only does arithmetic under it.
+        unsafe { std::arch::asm!("ldmxcsr [{}]", in(reg) &FLUSHING, options(nostack, readonly)) };
+        time_varying_lqr(&stages, &(one / 3.0))
+    };
+    let plan = std::thread::spawn(solve).join().expect("no panic").expect("solvable");
+    assert_abs_diff_eq!(plan.values()[0][(0, 0)], (8.1_f64 / 8.0).powi(600) / 3.0, epsilon = 1e-10);
 }

@@ -5,7 +5,7 @@
 /// Equations of this size and more are solved within the pool.
 const THREADS_FROM: usize = 128;
 /// The multiplications that are worth waking a thread for.
-const LEAST_SHARE: usize = 1 << 18;
+const LEAST_PART: usize = 1 << 18;
 
 #[cfg(feature = "rayon")]
 mod pool {
@@ -63,5 +63,5 @@ pub(crate) fn shared<T: Send>(size: usize, work: impl FnOnce() -> T + Send) -> T
 
 /// The parts into which to cut so many multiplications.
 pub(super) fn parts(multiplications: usize) -> usize {
-    if multiplications < 2 * LEAST_SHARE { 1 } else { pool::threads().min(multiplications / LEAST_SHARE) }
+    if multiplications < 2 * LEAST_PART { 1 } else { pool::threads().min(multiplications / LEAST_PART) }
 }

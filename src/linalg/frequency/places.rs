@@ -10,9 +10,10 @@ use ndarray::{Array2, Axis, concatenate, s};
 use num_complex::Complex64;
 
 use super::Response;
+use crate::linalg::arrays::sort_by;
 use crate::linalg::spectrum::pencil_eigenvalues;
 
-/// A step of the mesh is at most this share of the distance to the nearest pole, and turns the all-pass with the same
+/// A step of the mesh is at most this fraction of the distance to the nearest pole, and turns the all-pass with the same
 /// poles by about twice as many radians at most.
 const STEP: f64 = 0.25;
 /// The ratio of the scales on which a pencil is solved. Its eigenvalues keep their digits within the root of that.
@@ -40,7 +41,7 @@ pub(super) fn mesh(poles: &[Complex64]) -> Vec<f64> {
 /// The angles of `zeros`, with 0 and π, and then with one more between each two.
 fn around(zeros: &[Complex64]) -> Vec<f64> {
     let mut angles: Vec<f64> = zeros.iter().map(|z| z.arg().abs()).chain([0.0, PI]).collect();
-    angles.sort_by(f64::total_cmp);
+    sort_by(&mut angles, f64::total_cmp);
     angles.dedup();
     angles.windows(2).flat_map(|pair| [pair[0], pair[0].midpoint(pair[1])]).chain([PI]).collect()
 }

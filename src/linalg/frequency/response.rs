@@ -5,8 +5,9 @@ use num_complex::Complex64;
 
 use super::BLURRED;
 use crate::error::{Error, Result};
+use crate::linalg::arrays::{Mapped, matrix_from_fn};
 use crate::linalg::dense::{largest, norm, power_of_two};
-use crate::linalg::precision::{Arithmetic, Expansion};
+use crate::linalg::precision::{Precise, Precision};
 use crate::linalg::scaling::{balance, similar};
 use crate::linalg::spectrum::{Balanced, block_schur};
 use crate::linalg::symmetric::spectral_norm;
@@ -25,7 +26,7 @@ pub(crate) struct Response {
     pub(super) real: [Array2<f64>; 4],
     shift: f64,
     /// A − shift · I, which is not rounded, and C.
-    exact: [Expansion<2>; 2],
+    exact: [Precise; 2],
     triangle: Complex,
     triangle_size: f64,
     basis: Complex,
@@ -34,20 +35,22 @@ pub(crate) struct Response {
     outputs: Complex,
 }
 
+fn exact(matrix: &Array2<f64>) -> Precise {
+    Precision::DoubleDouble.exact(matrix)
+}
+
 fn modulus(matrix: &Complex) -> f64 {
-    norm(&matrix.mapv(|z| z.re)).hypot(norm(&matrix.mapv(|z| z.im)))
+    norm(&matrix.mapped(|z| z.re)).hypot(norm(&matrix.mapped(|z| z.im)))
 }
 
 /// [Re Im] of a matrix, and back.
 fn side_by_side(matrix: &Complex) -> Array2<f64> {
-    concatenate![Axis(1), matrix.mapv(|z| z.re), matrix.mapv(|z| z.im)]
+    concatenate![Axis(1), matrix.mapped(|z| z.re), matrix.mapped(|z| z.im)]
 }
 
 fn joined(parts: &Array2<f64>) -> Complex {
     let width = parts.ncols() / 2;
-    Array2::from_shape_fn((parts.nrows(), width), |(i, j)| {
-        Complex64::new(parts[(i, j)], parts[(i, width + j)])
-    })
+    matrix_from_fn((parts.nrows(), width), |(i, j)| Complex64::new(parts[(i, j)], parts[(i, width + j)]))
 }
 
 /// The real matrix that takes [Re Im] of any X to that of X · `matrix`.
@@ -57,21 +60,21 @@ fn real_form(matrix: &Complex) -> Array2<f64> {
 
 /// The transpose of Uᴴ · `columns`, for the `basis` U.
 fn into_basis(basis: &Complex, columns: &Complex) -> Complex {
-    columns.t().mapv(|z| z.conj()).dot(basis).mapv_into(|z| z.conj())
+    columns.t().mapped(|z| z.conj()).dot(basis).mapv_into(|z| z.conj())
 }
 
 impl Response {
     pub(crate) fn new(
-        a: &Expansion<2>,
+        a: &Precise,
         b: &ArrayRef2<f64>,
         c: &ArrayRef2<f64>,
         d: &ArrayRef2<f64>,
     ) -> Result<Self> {
         let (n, rounded) = (b.nrows(), a.rounded());
         let shift = Balanced::shifted(&rounded).shift;
-        let shifted = a.sum(-1.0, &Expansion::exact(&(Array2::eye(n) * shift)));
+        let shifted = a.plus_undisturbed(&Array2::from_diag_elem(n, -shift));
         let matrix = shifted.rounded();
-        let rest = shifted.sum(-1.0, &Expansion::exact(&matrix)).rounded();
+        let rest = shifted.plus_undisturbed(&-&matrix).rounded();
         // One more state stands for the inputs and outputs, which closes the paths that they end.
         let mut bordered = Array2::zeros((n + 1, n + 1));
         bordered.slice_mut(s![..n, ..n]).assign(&matrix);
@@ -86,11 +89,11 @@ impl Response {
         let [matrix, rest] = [matrix, rest].map(|part| similar(&part, &scales));
         let (triangle, basis) = block_schur(&matrix)?;
         Ok(Self {
-            exact: [Expansion::exact(&matrix).sum(1.0, &Expansion::exact(&rest)), Expansion::exact(&real[2])],
+            exact: [exact(&matrix).plus_undisturbed(&rest), exact(&real[2])],
             triangle: triangle.as_standard_layout().into_owned(),
             triangle_size: norm(&matrix),
-            inputs: into_basis(&basis, &real[1].mapv(Complex64::from)),
-            outputs: real[2].mapv(Complex64::from).dot(&basis),
+            inputs: into_basis(&basis, &real[1].mapped(Complex64::from)),
+            outputs: real[2].mapped(Complex64::from).dot(&basis),
             basis,
             real,
             shift,
@@ -109,7 +112,7 @@ impl Response {
         let z = quotient[0] / quotient[1];
         let pivots: Vec<_> = self.triangle.diag().iter().map(|pole| (z - pole).finv()).collect();
         let (states, direct) =
-            (self.solved(&pivots, self.inputs.clone()), self.real[3].mapv(Complex64::from));
+            (self.solved(&pivots, self.inputs.clone()), self.real[3].mapped(Complex64::from));
         // A change of A moves G by (C (zI − A)⁻¹) · change · X, to first order.
         let leverage = SCHUR_ERROR * (self.triangle_size + z.norm()) * self.output_gain(&pivots);
         let is_good = |g: &Complex, last: f64| leverage * last <= ACCURACY * modulus(g).max(floor);
@@ -121,15 +124,15 @@ impl Response {
             return Ok(g);
         }
         let [a, c] = &self.exact;
-        let [above, below] = quotient.map(|z| Expansion::exact(&real_form(&(Array2::eye(g.ncols()) * z))));
-        let b = Expansion::exact(&side_by_side(&self.real[1].mapv(Complex64::from)));
-        let restored = |rows: &Complex| Expansion::exact(&side_by_side(&self.basis.dot(&rows.t())));
+        let [above, below] = quotient.map(|z| exact(&real_form(&(Array2::eye(g.ncols()) * z))));
+        let b = exact(&side_by_side(&self.real[1].mapped(Complex64::from)));
+        let restored = |rows: &Complex| exact(&side_by_side(&self.basis.dot(&rows.t())));
         let mut x = restored(&states);
         for _ in 0..MAX_CORRECTIONS {
-            let residual = joined(&a.times(&x).plus(&b).times(&below).minus(&x.times(&above)).rounded());
+            let residual = joined(&((a * &x + &b) * &below - &x * &above).rounded());
             let correction = self.solved(&pivots, into_basis(&self.basis, &residual) / quotient[1]);
-            x = x.plus(&restored(&correction));
-            let (g, last) = (joined(&c.times(&x).rounded()) + &direct, modulus(&correction));
+            x = x + restored(&correction);
+            let (g, last) = (joined(&(c * &x).rounded()) + &direct, modulus(&correction));
             // A response that cancels to nothing has all the digits that double-double can give it.
             if modulus(&g).is_finite() && (is_good(&g, last) || last <= f64::EPSILON * size) {
                 return Ok(g);

@@ -1,7 +1,6 @@
 //! The peak of a response, and its crossings. The places only say where to look: each result comes from the response
 //! itself.
 
-use std::cell::Cell;
 use std::f64::consts::PI;
 
 use num_complex::Complex64;
@@ -9,15 +8,16 @@ use num_complex::Complex64;
 use super::places::mesh;
 use super::response::ACCURACY;
 use super::{BLURRED, Response};
-use crate::error::Result;
-use crate::linalg::bisect::last_true;
+use crate::error::{Error, Result};
+use crate::linalg::arrays::sort_by;
+use crate::linalg::bisect::try_last_true;
 use crate::linalg::scaling::ratio;
 
-/// A peak is final once nothing lies this share above it.
+/// A peak is final once nothing lies this fraction above it.
 const ABOVE: f64 = 1e-9;
 /// The level rises quadratically, so this is only a guard.
 const MAX_LEVELS: usize = 40;
-/// A summit of the mesh below this share of the highest one cannot be next to the peak.
+/// A summit of the mesh below this fraction of the highest one cannot be next to the peak.
 const CONTENDING: f64 = 0.9;
 /// Golden sections that take two steps of the mesh to a millionth of one, and so a smooth summit to twelve digits.
 const SECTIONS: usize = 30;
@@ -27,19 +27,19 @@ const NEAR_ENDS: i32 = 8;
 const FAINT: f64 = 1e-4;
 
 /// A height, and its angle.
-type Point = (f64, f64);
+type Height = (f64, f64);
 
-fn sampled(angles: Vec<f64>, mut height: impl FnMut(f64) -> Result<f64>) -> Result<Vec<Point>> {
+fn sampled(angles: Vec<f64>, mut height: impl FnMut(f64) -> Result<f64>) -> Result<Vec<Height>> {
     angles.into_iter().map(|angle| Ok((height(angle)?, angle))).collect()
 }
 
 /// Each point with its neighbours. An end is its own neighbour.
-fn with_neighbours(points: &[Point]) -> impl Iterator<Item = [Point; 3]> {
+fn with_neighbours(points: &[Height]) -> impl Iterator<Item = [Height; 3]> {
     (0..points.len()).map(|k| [points[k.saturating_sub(1)], points[k], points[(k + 1).min(points.len() - 1)]])
 }
 
 /// The highest point between two angles, by golden sections.
-fn summit([mut end, mut other_end]: [f64; 2], height: impl Fn(f64) -> Result<f64>) -> Result<Point> {
+fn summit([mut end, mut other_end]: [f64; 2], height: impl Fn(f64) -> Result<f64>) -> Result<Height> {
     let golden = (5_f64.sqrt() - 1.0) / 2.0;
     let inner = |end: f64, other_end: f64| {
         let angle = end + golden * (other_end - end);
@@ -63,7 +63,7 @@ impl Response {
     }
 
     /// The highest summit among these `angles`, or `best` if that is higher.
-    fn climb(&self, angles: Vec<f64>, mut best: Point, contending: f64) -> Result<Point> {
+    fn climb(&self, angles: Vec<f64>, mut best: Height, contending: f64) -> Result<Height> {
         let points = sampled(angles, |angle| {
             let gain = self.gain(angle, best.0)?;
             best = if gain > best.0 * (1.0 + ACCURACY) { (gain, angle) } else { best };
@@ -82,7 +82,7 @@ impl Response {
 
     /// The H∞ norm and its angle. It starts from the summits of the mesh, and goes on by the iteration of Bruinsma and
     /// Steinbuch (Systems & Control Letters 14, 1990).
-    pub(crate) fn peak(&self) -> Result<Point> {
+    pub(crate) fn peak(&self) -> Result<Height> {
         let mut best = self.climb(self.mesh(), (0.0, 0.0), 0.0)?;
         for _ in 0..MAX_LEVELS {
             // The mesh has so many points that a response which is zero at all of them is zero everywhere.
@@ -126,19 +126,15 @@ impl Response {
         points.extend(on_mesh);
         // The imaginary part is zero at both ends, where its sign is rounding.
         points.retain(|&(_, angle)| sign > 0.0 || (angle > 0.0 && angle < PI));
-        points.sort_by(|x, y| x.1.total_cmp(&y.1));
+        sort_by(&mut points, |x, y| x.1.total_cmp(&y.1));
         let changes = points.windows(2).filter(|pair| (pair[0].0 > 0.0) != (pair[1].0 > 0.0));
-        let failure = Cell::new(None);
-        let bisected = |pair: &[Point]| {
-            let is_as_before = |found: f64| (found > 0.0) == (pair[0].0 > 0.0);
-            let holds =
-                |angle| height(angle).map_err(|error| failure.set(Some(error))).is_ok_and(is_as_before);
-            let angle = last_true(pair[0].1, pair[1].1, holds);
-            failure.take().map_or(Ok(()), Err)?;
+        let bisected = |pair: &[Height]| {
+            let is_as_before = |angle| Ok::<_, Error>((height(angle)? > 0.0) == (pair[0].0 > 0.0));
+            let angle = try_last_true(pair[0].1, pair[1].1, is_as_before)?;
             // On a sharp resonance even the next float is a step away.
             let (before, after) = (self.scalar_at(angle)?, self.scalar_at(angle.next_up())?);
-            let share = ratio(height_of(before).abs(), height_of(before).abs() + height_of(after).abs());
-            Ok((angle, before + (after - before) * share))
+            let fraction = ratio(height_of(before).abs(), height_of(before).abs() + height_of(after).abs());
+            Ok((angle, before + (after - before) * fraction))
         };
         changes.map(bisected).collect()
     }

@@ -5,6 +5,7 @@ use ndarray::Array2;
 use num_complex::Complex64;
 
 use crate::error::Result;
+use crate::linalg::arrays::{Mapped, matrix_from_fn};
 use crate::linalg::backend::{Matrix, dense};
 use crate::linalg::spectrum::{Balanced, block_schur};
 
@@ -26,11 +27,11 @@ impl BartelsStewart {
         let (mut triangle, basis) = block_schur(&matrix)?;
         triangle.diag_mut().mapv_inplace(|z| z + shift);
         let reciprocal = |(i, j)| (1.0 - triangle[(i, i)].conj() * triangle[(j, j)]).finv();
-        Ok(Self { reciprocals: Array2::from_shape_fn(triangle.dim(), reciprocal), scales, triangle, basis })
+        Ok(Self { reciprocals: matrix_from_fn(triangle.dim(), reciprocal), scales, triangle, basis })
     }
 
     pub(crate) fn spectral_radius(&self) -> f64 {
-        dense::largest(&self.triangle.diag().mapv(Complex64::norm))
+        dense::largest(&self.triangle.diag().mapped(Complex64::norm))
     }
 
     /// The two eigenvalues whose product is nearest to one, and its distance from one.
@@ -47,8 +48,8 @@ impl BartelsStewart {
     /// The X of AᵀXA − X + C = 0. It is not finite if the equation is singular.
     pub(crate) fn solve(&self, c: &Matrix) -> Matrix {
         let (t, u, d) = (&self.triangle, &self.basis, &self.scales);
-        let (size, adjoint) = (t.nrows(), u.t().mapv(|z| z.conj()));
-        let c = Array2::from_shape_fn(t.dim(), |(i, j)| Complex64::from(c[(i, j)] * d[i] * d[j]));
+        let (size, adjoint) = (t.nrows(), u.t().mapped(|z| z.conj()));
+        let c = matrix_from_fn(t.dim(), |(i, j)| Complex64::from(c[(i, j)] * d[i] * d[j]));
         let mut x: Vec<Complex64> = adjoint.dot(&c).dot(u).iter().copied().collect();
         let columns: Vec<Complex64> = t.t().iter().copied().collect();
         // Row i of TᴴXT − X + C = 0 is (t̄ᵢᵢ xᵢ + Σₖ₍ᵢ t̄ₖᵢ xₖ) T − xᵢ + cᵢ = 0: triangular in xᵢ.
@@ -64,7 +65,7 @@ impl BartelsStewart {
                 mixed[j] += pivot * row[j];
             }
         }
-        let x = Array2::from_shape_fn(t.dim(), |(i, j)| x[i * size + j]);
+        let x = matrix_from_fn(t.dim(), |(i, j)| x[i * size + j]);
         let x = u.dot(&x).dot(&adjoint);
         let mut solution = Matrix::from_fn(size, size, |i, j| x[(i, j)].re / d[i] / d[j]);
         solution.symmetrize();

@@ -5,37 +5,38 @@ use num_complex::Complex64;
 
 use super::LyapunovSolution;
 use super::bartels_stewart::BartelsStewart;
-use super::extended::Extended;
-use super::refine::{
-    Settling, data_error, exact_residual, is_well_posed, refine, split_error, split_residual, unseen_error,
-};
-use super::smith::{LEVELS, Smith, Tail, correction_tail};
+use super::extended::{self, LastResort};
+use super::refine::{Settling, data_error, exact_residual, is_well_posed, refine, unseen_error};
+use super::smith::{self, Tail};
 use crate::error::{Error, Result, Rounded};
-use crate::linalg::backend::{Job, Matrix, MatrixIn, Pooled, Storage, in_best_storage};
-use crate::linalg::modes::{MARGIN, Pencil, Region, Time, unreachable_mode};
-use crate::linalg::precision::settled;
-use crate::linalg::riccati::acceptance::{TAIL_ERROR, VALUE_ERROR};
+use crate::linalg::accuracy::{TAIL_ERROR, VALUE_ERROR};
+use crate::linalg::backend::{Job, Matrix, MatrixIn, Pooled, Storage, in_best_storage, stage};
+use crate::linalg::precision::{InBothUnits, Quantity, settle};
 use crate::linalg::scaling::{Scaling, ratio};
+use crate::linalg::squaring::{LEVELS, Powers, unchecked_sum};
+use crate::linalg::structure::{MARGIN, Pencil, Region, Time, unreachable_mode};
 use crate::linalg::symmetric::symmetrized;
 use crate::linalg::{Method, Report};
 
+/// The first correction nearly always suffices. If so many do not, the series is too inexact to be of use.
+const MAX_CORRECTIONS: usize = 4;
 /// Where the first sum is cut off. The correction that follows costs least for this.
 const FIRST_TAIL: f64 = 1e-14;
-/// A correction below this share of the value leaves the value's own size beyond doubt.
+/// A correction below this fraction of the value leaves the value's own norm beyond doubt.
 const SMALL_STEP: f64 = 1e-3;
 /// Eigenvalues whose product is this near to one are examined before any slow method is tried. Those further off
 /// may be the scatter of a Jordan block that is stable.
 const CLEARLY_CRITICAL: f64 = 1e-10;
 
 /// A checked equation in the caller's units.
-pub(super) struct Request<'a> {
+pub(super) struct LyapunovJob<'a> {
     pub(super) a: &'a ArrayRef2<f64>,
     pub(super) q: &'a ArrayRef2<f64>,
     /// Whether the report needs its residual, which costs two more products.
     pub(super) with_residual: bool,
 }
 
-impl Request<'_> {
+impl LyapunovJob<'_> {
     #[inline]
     pub(super) fn solve(&self, only_if_stable: bool) -> Result<LyapunovSolution> {
         in_best_storage(self).unwrap_or_else(|| self.solve_hard(only_if_stable))
@@ -45,7 +46,7 @@ impl Request<'_> {
     fn solve_hard(&self, only_if_stable: bool) -> Result<LyapunovSolution> {
         let mut equation = self.scaled(None);
         // The first units were a guess at the diagonal of P. Even a rough sum knows better.
-        if let Some(rough) = equation.rough_sum() {
+        if let Some(rough) = unchecked_sum(&equation.a, equation.q.clone(), LEVELS) {
             equation = self.scaled(Some(equation.scaling.by_value(&Matrix::from_array(self.a), &rough)));
             if let Some(solved) = self.by_smith(&mut equation) {
                 return equation.restore(solved, self.with_residual);
@@ -56,7 +57,7 @@ impl Request<'_> {
 
     /// The equation in the given units, or else in those of [`Scaling::by_cost`].
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn scaled<S: Storage>(&self, scaling: Option<Scaling<S>>) -> Equation<S> {
+    fn scaled<S: Storage>(&self, scaling: Option<Scaling<S>>) -> ScaledLyapunov<S> {
         let (mut a, mut q) = (MatrixIn::from_array(self.a), MatrixIn::from_array(self.q));
         let scaling = match scaling {
             Some(scaling) => scaling,
@@ -64,44 +65,45 @@ impl Request<'_> {
         };
         scaling.scale_dynamics(&mut a);
         scaling.scale_weight(&mut q);
-        Equation { a, q, scaling }
+        ScaledLyapunov { a, q, scaling }
+    }
+
+    /// Takes the equation, a candidate `p` and the powers so far to the units that the candidate suggests.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn improve_units<S: Storage>(
+        &self,
+        equation: &mut ScaledLyapunov<S>,
+        p: &mut MatrixIn<S>,
+        powers: &mut Powers<S>,
+    ) {
+        if let Some((better, change)) = equation.scaling.improved(self.a, p) {
+            powers.rescale(&change);
+            *equation = self.scaled(Some(better));
+        }
     }
 
     /// The first sum only proposes, and may change the equation's units. What is returned rests on its residual in
     /// extra precision, and on a correction whose tail is bounded by the norm of the first power left out.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn by_smith<S: Storage>(&self, equation: &mut Equation<S>) -> Option<(MatrixIn<S>, Report)> {
-        let mut smith = Smith::new();
-        let (mut p, _) = smith.solve(&equation.a, equation.q.clone(), Tail::Predicted(FIRST_TAIL))?;
-        if let Some((better, change)) = equation.scaling.improved(self.a, &mut p) {
-            smith.rescale(&change);
-            *equation = self.scaled(Some(better));
+    fn by_smith<S: Storage>(&self, equation: &mut ScaledLyapunov<S>) -> Option<(MatrixIn<S>, Report)> {
+        let mut powers = Powers::new();
+        let mut p =
+            smith::solve(&mut powers, &equation.a, equation.q.clone(), Tail::Predicted(FIRST_TAIL))?.sum;
+        if equation.scaling.is_far_off(&p) {
+            stage!(rare S, self.improve_units(equation, &mut p, &mut powers));
         }
-        let Equation { a, q, scaling } = &*equation;
-        for step in 1..=4 {
+        let ScaledLyapunov { a, q, scaling } = &*equation;
+        for step in 1..=MAX_CORRECTIONS {
             // These hardly change where the step is small, and it must be.
-            let (magnification, size) = (scaling.magnification(&p), p.norm());
-            let allowed = TAIL_ERROR * size / magnification;
-            let split = if const { S::FIXED } || step > 1 {
-                None
-            } else {
-                split_error(a, size)
-                    .map(|error| magnification * error)
-                    .filter(|error| smith.amplifies_at_most(a, TAIL_ERROR / error))
-            };
-            let residual =
-                if split.is_some() { split_residual(a, &p, q) } else { exact_residual(a, &p, None, q) };
-            // The two short cuts have twice the tail's allowance between them.
-            let taken = split.map_or(0.0, |error| error * smith.amplification() / TAIL_ERROR);
-            let tail = correction_tail(allowed, allowed * (2.0 - taken), step);
-            let (correction, inaccuracy) = smith.solve(a, residual, tail)?;
-            p += &correction;
-            let share = magnification * ratio(correction.norm(), size);
-            let mut error = inaccuracy * share + magnification * f64::EPSILON * smith.rounding();
-            if let Some(of_residual) = split {
-                error += of_residual * smith.amplification();
-            }
-            if error <= VALUE_ERROR && share <= SMALL_STEP {
+            let magnification = scaling.magnification(&p);
+            let value_norm = p.norm();
+            let tail = Tail::of_correction(TAIL_ERROR * value_norm / magnification, step);
+            let correction = smith::solve(&mut powers, a, exact_residual(a, &p, None, q), tail)?;
+            p += &correction.sum;
+            let relative_step = magnification * ratio(correction.sum.norm(), value_norm);
+            let of_residual = magnification * f64::EPSILON * powers.rounding();
+            let error = correction.relative_error * relative_step + of_residual;
+            if error <= VALUE_ERROR && relative_step <= SMALL_STEP {
                 return Some((p, Report::new(Method::Smith, step, error)));
             }
         }
@@ -110,7 +112,7 @@ impl Request<'_> {
 }
 
 /// The fast path.
-impl Job for Request<'_> {
+impl Job for LyapunovJob<'_> {
     type Output = Option<Result<LyapunovSolution>>;
 
     #[inline]
@@ -126,13 +128,13 @@ impl Job for Request<'_> {
     }
 }
 
-struct Equation<S: Storage> {
+struct ScaledLyapunov<S: Storage> {
     a: MatrixIn<S>,
     q: MatrixIn<S>,
     scaling: Scaling<S>,
 }
 
-impl<S: Storage> Equation<S> {
+impl<S: Storage> ScaledLyapunov<S> {
     /// A solution back in the caller's units.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn restore(
@@ -154,22 +156,7 @@ impl<S: Storage> Equation<S> {
     }
 }
 
-impl Equation<Pooled> {
-    /// The series with no check at all, if it converges.
-    fn rough_sum(&self) -> Option<Matrix> {
-        let (mut power, mut sum) = (self.a.clone(), self.q.clone());
-        for _ in 0..LEVELS {
-            let half = sum.times(&power);
-            sum.add_symmetric_product(power.t(), &half);
-            power = power.times(&power);
-            sum.is_finite().then_some(())?;
-            if power.norm() < 1e-3 {
-                return Some(sum);
-            }
-        }
-        None
-    }
-
+impl ScaledLyapunov<Pooled> {
     #[cold]
     fn solve_hard(&self, only_if_stable: bool) -> Result<(Matrix, Report)> {
         let (mut noisy, mut critical) = (None, None);
@@ -193,7 +180,7 @@ impl Equation<Pooled> {
                 }
             }
         }
-        if let Some(solved) = self.in_extended_precision(false) {
+        if let Some(solved) = self.in_extended_precision(LastResort::Series) {
             return Ok(solved);
         }
         if noisy.is_none()
@@ -203,17 +190,33 @@ impl Equation<Pooled> {
         }
         // A linear system says nothing of stability.
         let is_usable = noisy.is_some() || !only_if_stable;
-        let solved = is_usable.then(|| self.in_extended_precision(true)).flatten().or(noisy);
+        let solved =
+            is_usable.then(|| self.in_extended_precision(LastResort::LinearSystem)).flatten().or(noisy);
         solved.ok_or(Error::IllConditioned { problem: "the Lyapunov equation" })
     }
 
-    fn in_extended_precision(&self, as_system: bool) -> Option<(Matrix, Report)> {
+    fn in_extended_precision(&self, method: LastResort) -> Option<(Matrix, Report)> {
         let [a, q] = [&self.a, &self.q].map(Matrix::to_array);
-        let [(p, error), (_, shaped_error)] =
-            settled(&Extended { a, q, shares: self.scaling.shares(), as_system })?;
+        (self.a.norm() + self.q.norm()).is_finite().then_some(())?;
+        let found = settle(method.work(q.dim()), &|run| {
+            let p = match method {
+                LastResort::Series => extended::series(run.exact(&a), run.exact(&q), run)?.rounded(),
+                LastResort::LinearSystem => {
+                    let identity = run.precision().identity(extended::unknowns(&q)?);
+                    extended::system(
+                        [a.t(), a.view()],
+                        &q,
+                        &|by_left, by_right| &identity - by_left * by_right,
+                        run,
+                    )?
+                }
+            };
+            Ok(InBothUnits { unscaled: Quantity::new(self.scaling.shaped(&p)), scaled: Quantity::new(p) })
+        });
+        let p = found.ok()?;
         Some((
-            Matrix::from_array(&symmetrized(&p)),
-            Report::new(Method::ExtendedPrecision, 0, error.max(shaped_error)),
+            Matrix::from_array(&symmetrized(&p.scaled.value)),
+            Report::new(Method::ExtendedPrecision, 0, p.error()),
         ))
     }
 

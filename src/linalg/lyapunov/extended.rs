@@ -1,97 +1,121 @@
-//! The last resorts, in as many digits as it takes: squared Smith iteration for a stable A, or one small linear system.
+//! The last resorts, in rising precision: squared Smith iteration for a stable A, or one small linear system.
 
-use ndarray::{Array2, ArrayView2, Axis, array, linalg::kron};
+use ndarray::{Array2, ArrayView2, Axis, linalg::kron};
 
-use crate::linalg::backend::dense::norm;
-use crate::linalg::precision::{Arithmetic, Computation, Figure};
+use crate::linalg::arrays::matrix_from_fn;
+use crate::linalg::dense::norm;
+use crate::linalg::precision::{Breakdown, Precise, Quantity, Run};
+use crate::linalg::structure::MARGIN;
 
 /// Within 2⁵⁶ steps, any mode outside the margin of the unit circle has died out.
-pub(crate) const DOUBLINGS: usize = 57;
+pub(in crate::linalg) const DOUBLINGS: usize = 57;
 /// The mean time of decay from which a loop counts as undamped: that of a pole on the margin.
-const SLOWEST: f64 = 0.5 / crate::linalg::modes::MARGIN;
+const SLOWEST: f64 = 0.5 / MARGIN;
 /// The most unknowns of an equation that is solved as one linear system.
 const MAX_UNKNOWNS: usize = 400;
 
-/// Whether a power is so small that its square is lost in the rounding, even in poor units. `None` if it has
-/// overflowed.
-pub(crate) fn has_vanished<M: Arithmetic>(power: &M) -> Option<bool> {
-    Some(power.size()? <= 0.5_f64.powi((M::BITS / 2 + 60).min(900)))
+#[derive(Clone, Copy)]
+pub(super) enum LastResort {
+    Series,
+    LinearSystem,
 }
 
-/// Σ 2ᵏ ‖A^(2ᵏ)‖, a measure of the time that A takes to die out, if it does. It passes each power to `visit`.
-fn square_away<M: Arithmetic>(a: &M, mut visit: impl FnMut(&M)) -> Option<Figure> {
-    let (mut power, mut time, mut late) = (a.clone(), 1.0, 0.0);
-    for level in 0..DOUBLINGS as i32 {
-        if has_vanished(&power)? {
-            return (late <= 0.5).then(|| array![[time]].into());
+impl LastResort {
+    /// About the multiplications for a solution of this shape.
+    pub(super) fn work(self, (rows, columns): (usize, usize)) -> f64 {
+        match self {
+            Self::Series => series_work(rows),
+            Self::LinearSystem => 2.0 * (rows as f64 * columns as f64).powi(3),
         }
-        visit(&power);
-        let rounded = power.rounded();
-        time += 2_f64.powi(level) * norm(&rounded);
-        if 2_f64.powi(level) <= 2.0 * SLOWEST {
-            // The trace does not depend on units.
-            late = rounded.diag().sum().abs() * f64::from(2_f64.powi(level) > SLOWEST);
-        }
-        power = power.times(&power);
     }
-    None
-}
-
-/// A figure that two precisions share only if both find A stable by the same margin.
-pub(crate) fn decay<M: Arithmetic>(a: &M) -> Option<Figure> {
-    square_away(a, |_| ())
-}
-
-/// Σ (Aᵏ)ᵀ Q Aᵏ, with the [`decay`] of A.
-pub(crate) fn series<M: Arithmetic>(a: &M, mut sum: M) -> Option<(M, Figure)> {
-    let decay = square_away(a, |power| sum = sum.plus(&sum.through(power)))?;
-    Some((sum, decay))
 }
 
 /// About the multiplications of a [`series`]: three products at each of 25 levels.
-pub(super) fn series_work(size: usize) -> f64 {
-    75.0 * (size as f64).powi(3)
+pub(super) fn series_work(states: usize) -> f64 {
+    75.0 * (states as f64).powi(3)
 }
 
-/// The X that an operator takes to `c`, and its inverse as a witness. `operator` builds it from the maps X ↦ left · X and
-/// X ↦ X · right.
-pub(crate) fn system<M: Arithmetic>(
+/// Whether a power is so small that its square is lost in the rounding, even in poor units.
+pub(in crate::linalg) fn has_vanished(power: &Precise) -> Result<bool, Breakdown> {
+    /// Bits that allow for units in which the entries span some thirty-six digits.
+    const SPARE_BITS: i32 = 60;
+    /// Well above the least exponent of `f64`.
+    const MOST_BITS: i32 = 900;
+    let bits = (power.precision().bits() / 2 + SPARE_BITS).min(MOST_BITS);
+    Ok(power.largest().or(Err(Breakdown::NoDecay))? <= 0.5_f64.powi(bits))
+}
+
+/// The powers A^(2ᵏ) until they vanish. If they do not, the last item is an error.
+pub(super) fn powers(a: Precise) -> impl Iterator<Item = Result<Precise, Breakdown>> {
+    let (mut next, mut level) = (Some(a), 0);
+    std::iter::from_fn(move || {
+        let mut power = next.take()?;
+        if level == DOUBLINGS {
+            return Some(Err(Breakdown::NoDecay));
+        }
+        if level > 0 {
+            power = &power * &power;
+        }
+        level += 1;
+        match has_vanished(&power) {
+            Ok(true) => None,
+            Ok(false) => Some(Ok(next.insert(power).clone())),
+            Err(breakdown) => Some(Err(breakdown)),
+        }
+    })
+}
+
+/// Σ 2ᵏ ‖A^(2ᵏ)‖, a measure of the time that A takes to die out. It passes each power to `visit`.
+///
+/// Two precisions agree on it only if both find A stable by the same margin.
+fn visit_powers(a: Precise, visit: &mut dyn FnMut(&Precise)) -> Result<f64, Breakdown> {
+    let (mut time, mut steps) = (1.0, 1.0);
+    for power in powers(a) {
+        let power = power?;
+        let rounded = power.rounded();
+        // A mode within the margin has not yet halved by then. The trace shows it in any units.
+        if steps > SLOWEST && steps <= 2.0 * SLOWEST && rounded.diag().sum().abs() > 0.5 {
+            return Err(Breakdown::NoDecay);
+        }
+        visit(&power);
+        time += steps * norm(&rounded);
+        steps *= 2.0;
+    }
+    Ok(time)
+}
+
+/// The time that A takes to die out, as a check that it is stable.
+pub(in crate::linalg) fn decay_time(a: Precise) -> Result<f64, Breakdown> {
+    visit_powers(a, &mut |_| ())
+}
+
+/// Σ (Aᵏ)ᵀ Q Aᵏ. The run checks the [`decay_time`] of A.
+pub(super) fn series(a: Precise, q: Precise, run: &mut Run) -> Result<Precise, Breakdown> {
+    let mut sum = q;
+    let time = visit_powers(a, &mut |power| sum = &sum + sum.congruence(power))?;
+    run.check(Quantity::scalar(time));
+    Ok(sum)
+}
+
+/// The entries of a solution, if they are few enough for a [`system`].
+pub(super) fn unknowns(solution: &Array2<f64>) -> Result<usize, Breakdown> {
+    Some(solution.len()).filter(|&count| count <= MAX_UNKNOWNS).ok_or(Breakdown::NoAgreement)
+}
+
+/// The X that an operator takes to `c`. `operator` builds it from the maps X ↦ left · X and X ↦ X · right. The run checks
+/// its inverse, since a singular equation can be consistent for one right side.
+pub(super) fn system(
     [left, right]: [ArrayView2<'_, f64>; 2],
     c: &Array2<f64>,
-    operator: impl FnOnce(M, M) -> M,
-) -> Option<(Array2<f64>, Figure)> {
-    let (n, m) = Some(c.dim()).filter(|_| c.len() <= MAX_UNKNOWNS)?;
-    let (by_left, by_right) = (kron(&left, &Array2::eye(m)), kron(&Array2::eye(n), &right.t()));
-    let inverse = operator(M::exact(&by_left), M::exact(&by_right)).inverse()?;
-    let x = inverse.times(&M::exact(&c.flatten().insert_axis(Axis(1)))).rounded();
-    Some((Array2::from_shape_fn((n, m), |(i, j)| x[(i * m + j, 0)]), inverse.rounded().into()))
-}
-
-/// A scaled equation. Its figures are P, and P in the caller's units but for one factor.
-pub(super) struct Extended {
-    pub(super) a: Array2<f64>,
-    pub(super) q: Array2<f64>,
-    pub(super) shares: ndarray::Array1<f64>,
-    pub(super) as_system: bool,
-}
-
-impl Computation for Extended {
-    fn work(&self) -> f64 {
-        let n = self.a.nrows();
-        if self.as_system { 2.0 * (n as f64).powi(6) } else { series_work(n) }
-    }
-
-    fn run<M: Arithmetic>(&self) -> Option<Vec<Figure>> {
-        let Self { a, q, shares, as_system } = self;
-        (norm(a) + norm(q)).is_finite().then_some(())?;
-        let (p, witness) = if *as_system {
-            system([a.t(), a.view()], q, |by_left: M, by_right| {
-                M::identity(q.len()).minus(&by_left.times(&by_right))
-            })?
-        } else {
-            series(&M::exact(a), M::exact(q)).map(|(sum, decay)| (sum.rounded(), decay))?
-        };
-        let shaped = &p * shares * shares.view().insert_axis(Axis(1));
-        Some(vec![p.into(), shaped.into(), witness])
-    }
+    operator: &dyn Fn(Precise, Precise) -> Precise,
+    run: &mut Run,
+) -> Result<Array2<f64>, Breakdown> {
+    unknowns(c)?;
+    let (n, m) = c.dim();
+    let by_left = run.exact(&kron(&left, &Array2::eye(m)));
+    let by_right = run.exact(&kron(&Array2::eye(n), &right.t()));
+    let inverse = operator(by_left, by_right).inverse()?;
+    run.check(Quantity::of(&inverse));
+    let x = (inverse * run.exact(&c.flatten().insert_axis(Axis(1)))).rounded();
+    Ok(matrix_from_fn((n, m), |(i, j)| x[(i * m + j, 0)]))
 }

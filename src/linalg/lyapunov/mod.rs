@@ -1,13 +1,13 @@
-//! The discrete Lyapunov equation.
+//! Lyapunov equations: discrete here, and continuous in the module of that name.
 
 mod bartels_stewart;
+pub(crate) mod continuous;
 mod equation;
-pub(crate) mod extended;
+pub(super) mod extended;
 pub(crate) mod factor;
 mod loop_sum;
 mod partial_sum;
 pub(super) mod refine;
-mod roughness;
 pub(super) mod smith;
 mod stability;
 
@@ -16,7 +16,7 @@ mod tests;
 
 use ndarray::{Array2, ArrayRef2};
 
-use self::equation::Request;
+use self::equation::LyapunovJob;
 pub(crate) use self::loop_sum::LoopSum;
 pub(crate) use self::stability::{check_loop, check_rounded_gain};
 use super::{Report, check};
@@ -29,7 +29,7 @@ use crate::error::Result;
 ///
 /// A need not be stable, nor Q definite. The solution is unique unless two eigenvalues of A have
 /// product 1. It is summed by squared Smith iteration (Smith, SIAM Journal on Applied Mathematics 16, 1968), or else
-/// found by the method of Bartels and Stewart (Communications of the ACM 15, 1972). The [solver guide](crate::guide::solvers) gives the method and its accuracy.
+/// found by the method of Bartels and Stewart (Communications of the ACM 15, 1972). The [solver guide](crate::guide::solvers) gives the accuracy.
 ///
 /// # Errors
 /// [`NoUniqueSolution`](crate::Error::NoUniqueSolution),
@@ -46,7 +46,7 @@ use crate::error::Result;
 /// ```
 #[doc(alias = "dlyap", alias = "solve_discrete_lyapunov")]
 pub fn solve_lyapunov(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Array2<f64>> {
-    Ok(solve(Request { a, q, with_residual: false }, false)?.value)
+    Ok(solve(LyapunovJob { a, q, with_residual: false }, false)?.value)
 }
 
 /// Solves AᵀPA − P + Q = 0 as [`solve_lyapunov`] does, and reports on the answer.
@@ -56,16 +56,16 @@ pub fn solve_lyapunov(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Array2<f
 /// # Errors
 /// As for [`solve_lyapunov`].
 pub fn solve_lyapunov_with_report(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<LyapunovSolution> {
-    solve(Request { a, q, with_residual: true }, false)
+    solve(LyapunovJob { a, q, with_residual: true }, false)
 }
 
 /// As [`solve_lyapunov`], but an A that is not stable gives [`NotStable`](crate::Error::NotStable).
 pub(crate) fn solve_stable(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Array2<f64>> {
-    Ok(solve(Request { a, q, with_residual: false }, true)?.value)
+    Ok(solve(LyapunovJob { a, q, with_residual: false }, true)?.value)
 }
 
 #[inline]
-fn solve(request: Request<'_>, only_if_stable: bool) -> Result<LyapunovSolution> {
+fn solve(request: LyapunovJob<'_>, only_if_stable: bool) -> Result<LyapunovSolution> {
     check::symmetric("Q", request.q, check::square("A", request.a)?)?;
     request.solve(only_if_stable)
 }

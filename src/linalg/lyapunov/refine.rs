@@ -1,9 +1,9 @@
 //! Iterative refinement with residuals in twice the working precision.
 
 use super::bartels_stewart::BartelsStewart;
-use crate::linalg::backend::{DoubleDouble, Matrix, MatrixIn, Split, Storage};
-use crate::linalg::modes::MARGIN;
+use crate::linalg::backend::{DoubleDouble, Matrix, MatrixIn, Storage};
 use crate::linalg::scaling::ratio;
+use crate::linalg::structure::MARGIN;
 
 /// AᵀPA − P + Q, correctly rounded but for the last few bits. P may have a low part.
 #[cfg_attr(not(debug_assertions), inline(always))]
@@ -15,27 +15,10 @@ pub(super) fn exact_residual<S: Storage>(
 ) -> MatrixIn<S> {
     let (mut p_times_a, mut rest) = (DoubleDouble::product(p, a), DoubleDouble::difference(q, p));
     if let Some(low) = p_low {
-        p_times_a.low.add_product(low, a);
-        rest.low -= low;
+        p_times_a.low_mut().add_product(low, a);
+        *rest.low_mut() -= low;
     }
     let mut residual = p_times_a.upper_left_times(a.t()).rounded_sum(1.0, &rest);
-    residual.fill_lower();
-    residual
-}
-
-/// The error of [`split_residual`] over the norm of P, unless the exact residual is the better choice.
-pub(super) fn split_error<S: Storage>(a: &MatrixIn<S>, value_size: f64) -> Option<f64> {
-    let size = a.norm();
-    Split::<S>::rounding(a.rows(), &[size, value_size])
-        .map(|of_each_product| 2.0 * of_each_product * size * size)
-}
-
-/// AᵀPA − P + Q from split products, for an exactly symmetric P.
-pub(super) fn split_residual<S: Storage>(a: &MatrixIn<S>, p: &MatrixIn<S>, q: &MatrixIn<S>) -> MatrixIn<S> {
-    let parts = Split::new(a);
-    let p_times_a = Split::new(p).transpose_times(p, &parts, false).split();
-    let mut residual =
-        parts.transpose_times(a, &p_times_a, true).rounded_sum(1.0, &DoubleDouble::difference(q, p));
     residual.fill_lower();
     residual
 }
@@ -108,11 +91,11 @@ pub(in crate::linalg) fn refine<T>(
 ) -> Option<(Matrix, usize, T)> {
     let mut p = DoubleDouble::from(schur.solve(q));
     for step in 1..=cap {
-        let correction = schur.solve(&exact_residual(a, &p.high, Some(&p.low), q));
+        let correction = schur.solve(&exact_residual(a, p.high(), Some(p.low()), q));
         p.add_matrix(1.0, &correction);
-        p.high.is_finite().then_some(())?;
-        if let Some(verdict) = done(&correction, &p.high) {
-            return Some((p.high, step, verdict));
+        p.high().is_finite().then_some(())?;
+        if let Some(verdict) = done(&correction, p.high()) {
+            return Some((p.into_high(), step, verdict));
         }
     }
     None

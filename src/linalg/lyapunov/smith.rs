@@ -1,214 +1,170 @@
-//! Squared Smith iteration (Smith, SIAM Journal on Applied Mathematics 16, 1968):
-//! X = Σ (Aᵏ)ᵀ C Aᵏ, doubling the number of terms at each level.
-
-use arrayvec::ArrayVec;
+//! Squared Smith iteration (Smith, SIAM Journal on Applied Mathematics 16, 1968) for X = Σ (Aᵏ)ᵀ C Aᵏ.
+//!
+//! Level k adds FᵀXF to the sum X so far, for the power F = A^(2ᵏ), and so doubles the number of terms. What is then
+//! left out is the whole solution seen through F², so it is at most ‖F²‖² times the solution.
 
 use super::partial_sum::{Added, PartialSum};
-use super::roughness::Roughness;
-use crate::linalg::backend::{MatrixIn, Pooled, Storage};
-use crate::linalg::scaling::Scaling;
+use crate::linalg::backend::{MatrixIn, Storage, stage};
+use crate::linalg::squaring::{LEVELS, Powers};
 
-/// Up to 2⁴⁸ terms, of which a sum that is trusted needs fewer.
-pub(crate) const LEVELS: usize = 48;
-/// The most relative rounding error that a solve may have and still be used.
-pub(crate) const TRUSTED: f64 = 1e-3;
-/// From a power of this squared norm on, few terms are left and the slowest modes alone fill them.
-const THIN_BELOW: f64 = 0.1;
-
-/// The largest and the smallest share of a correction that is left out. Below the first, the terms that are summed
-/// outweigh the rest. The second is near the rounding of the sum.
-const CORRECTION_TAILS: [f64; 2] = [0.2, 1e-12];
+/// The most relative rounding error that a sum may have and still be used.
+pub(super) const TRUSTED: f64 = 1e-3;
+/// The most that a correction leaves out, as a fraction. Below it, the terms that are summed outweigh the rest.
+const LONGEST_TAIL: f64 = 0.2;
+/// The least that it leaves out, which is near the rounding of the sum.
+const SHORTEST_TAIL: f64 = 1e-12;
 /// A second correction is needed where another bound than the value's has failed, so it aims this much lower.
 const RETRY: f64 = 1e-3;
+/// From a power of this squared norm on, the later powers shrink so fast that their trend can be relied on.
+const CONTRACTING: f64 = 0.5;
+/// From a power of this squared norm on, few terms are left and the slowest modes alone fill them.
+const LOW_RANK_BELOW: f64 = 0.1;
 
-/// When to cut the series off, by the squared norm of the first power left out.
+/// When to cut the series off.
 #[derive(Clone, Copy)]
-pub(crate) enum Tail {
-    /// By a bound on that norm, so that the terms left out have about the norm `allowed`. Levels are summed in single
-    /// precision as far as that adds an error of at most `rough`.
-    Within { allowed: f64, rough: f64 },
-    /// By its trend, for a sum that is checked afterwards.
+pub(in crate::linalg) enum Tail {
+    /// Once a bound shows that the terms left out have about this norm.
+    Bounded(f64),
+    /// Once the trend of the powers predicts that they are this fraction of the sum. It is for a sum that is checked
+    /// afterwards.
     Predicted(f64),
 }
 
 impl Tail {
-    /// The share of the series that may be left out, given the norm of the sum so far.
+    /// For the correction of a `step`, counted from 1, that may leave out terms of the norm `allowed`.
+    #[inline]
+    pub(in crate::linalg) fn of_correction(allowed: f64, step: usize) -> Self {
+        Self::Bounded(if step == 1 { allowed } else { allowed * RETRY })
+    }
+
+    /// The fraction of the series that may be left out, given the norm of the sum so far.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn share(self, norm: impl FnOnce() -> f64) -> f64 {
+    pub(super) fn tolerance(self, norm: impl FnOnce() -> f64) -> f64 {
         match self {
-            Self::Predicted(share) => share,
-            Self::Within { allowed, .. } => {
-                let [most, least] = CORRECTION_TAILS;
+            Self::Predicted(fraction) => fraction,
+            Self::Bounded(allowed) => {
                 let norm = norm();
-                if norm * most <= allowed { most } else { (allowed / norm).clamp(least, most) }
+                if norm * LONGEST_TAIL <= allowed {
+                    LONGEST_TAIL
+                } else {
+                    (allowed / norm).clamp(SHORTEST_TAIL, LONGEST_TAIL)
+                }
             }
         }
+    }
+
+    #[inline]
+    fn is_bounded(self) -> bool {
+        matches!(self, Self::Bounded(_))
     }
 }
 
 /// A bound on what is left out over the partial sum, from that over the whole, which must be at most ½.
 #[inline]
-pub(crate) fn of_partial_sum(share: f64) -> f64 {
-    share * (1.0 + 2.0 * share)
+pub(super) fn of_partial_sum(fraction: f64) -> f64 {
+    fraction * (1.0 + 2.0 * fraction)
 }
 
-/// The powers A^(2ᵏ), computed as they are needed and shared between right-hand sides.
-pub(crate) struct Smith<S: Storage = Pooled> {
-    /// Each with its squared Frobenius norm.
-    powers: ArrayVec<(MatrixIn<S>, f64), LEVELS>,
-    /// About Σ ‖Aᵏ‖², which bounds the gain from C to X.
-    amplification: f64,
-    peak: f64,
+/// The sum of a series.
+pub(in crate::linalg) struct Series<S: Storage> {
+    pub(in crate::linalg) sum: MatrixIn<S>,
+    /// From the terms left out and from rounding.
+    pub(in crate::linalg) relative_error: f64,
 }
 
-impl<S: Storage> Smith<S> {
-    /// With no powers yet, so that there is nothing large to move.
-    #[inline]
-    pub(crate) fn new() -> Self {
-        Self { powers: ArrayVec::new(), amplification: 1.0, peak: 1.0 }
-    }
+/// The fractions of the solution that a level would leave out.
+struct Remainder {
+    /// ‖F‖², for the level's power F.
+    before: f64,
+    /// ‖F²‖², once FᵀXF is added.
+    after_one_term: f64,
+    /// ‖F³‖², once F has been used a second time. That is cheaper than squaring it for one more level.
+    after_two_terms: f64,
+}
 
+impl Remainder {
+    /// Bounds for a bounded tail, and else predictions. `None` if the power has grown too much to be trusted.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn measure(&mut self, level: usize) {
-        let (power, size) = &mut self.powers[level];
-        *size = power.norm_squared();
-        self.amplification += *size * (1_i64 << level) as f64;
-        self.peak = if *size > self.peak { *size } else { self.peak };
-    }
-
-    /// Computes the power of this `level`, which is at most the next. Gives its squared norm, unless that is too large.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn reach(&mut self, a: &MatrixIn<S>, level: usize) -> Option<f64> {
-        if level == self.powers.len() {
-            let power = match self.powers.last() {
-                Some((last, _)) => last.times(last),
-                None => a.clone(),
-            };
-            self.powers.push((power, 0.0));
-            self.measure(level);
-        }
-        Some(self.powers[level].1).filter(|&size| size < TRUSTED / f64::EPSILON)
-    }
-
-    /// Computes powers up to one of squared norm `below`, unless the amplification passes `most` on the way.
-    fn reach_below(&mut self, a: &MatrixIn<S>, below: f64, most: f64) -> Option<()> {
-        for level in 0..LEVELS {
-            if self.reach(a, level).filter(|_| self.amplification <= most)? < below {
-                return Some(());
-            }
-        }
-        None
-    }
-
-    /// Computes the powers that any sum needs, so that the amplification and the rounding are known before one.
-    pub(in crate::linalg) fn prepare(&mut self, a: &MatrixIn<S>) -> Option<()> {
-        self.reach_below(a, 1.0, f64::INFINITY)
-    }
-
-    /// Whether the amplification is at most `most`, by powers that any sum needs.
-    pub(in crate::linalg) fn amplifies_at_most(&mut self, a: &MatrixIn<S>, most: f64) -> bool {
-        self.reach_below(a, 0.5, most).is_some()
-    }
-
-    /// Takes the powers so far to other units.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::linalg) fn rescale(&mut self, change: &Scaling<S>) {
-        (self.amplification, self.peak) = (1.0, 1.0);
-        for level in 0..self.powers.len() {
-            change.scale_dynamics(&mut self.powers[level].0);
-            self.measure(level);
-        }
+    fn at<S: Storage>(powers: &mut Powers<S>, a: &MatrixIn<S>, level: usize, tail: Tail) -> Option<Self> {
+        let before = powers.reach(a, level);
+        (before < TRUSTED / f64::EPSILON).then_some(())?;
+        let earlier = if tail.is_bounded() { None } else { powers.squared_norm(level.wrapping_sub(1)) };
+        let decay = match (powers.squared_norm(level + 1), earlier) {
+            (Some(next), _) if before > 0.0 => next / before,
+            (_, Some(earlier)) => before.min((before / earlier).powi(2)),
+            _ => before,
+        };
+        let after_one_term = before * decay;
+        let after_two_terms = after_one_term * if tail.is_bounded() { before } else { decay };
+        Some(Self { before, after_one_term, after_two_terms })
     }
 
     #[inline]
-    pub(crate) fn amplification(&self) -> f64 {
-        self.amplification
+    fn is_far_from_the_end(&self) -> bool {
+        self.after_one_term.min(self.after_two_terms) > LONGEST_TAIL
     }
 
-    /// About Σ ‖Aᵏ X‖, by the same rule as the amplification.
-    pub(in crate::linalg) fn response(&self, x: &MatrixIn<S>) -> f64 {
-        x.norm() + self.powers.iter().rev().fold(0.0, |later, (power, _)| power.times(x).norm() + 2.0 * later)
-    }
-
-    /// A generous estimate of the relative rounding error of a solve.
-    #[inline]
-    pub(in crate::linalg) fn rounding(&self) -> f64 {
-        f64::EPSILON * self.amplification * self.peak
-    }
-
-    /// The solution and its relative error, for the same `a` at every call. With a tail that is bounded, `Some`
-    /// proves that A is stable, since a power has norm below one. `None` means that the powers grow too much or decay
-    /// too slowly.
+    /// Adds as many of this level's terms as can finish the series within `tolerance`, or else one. Gives the fraction
+    /// that is then left out.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn solve(
-        &mut self,
-        a: &MatrixIn<S>,
-        first: MatrixIn<S>,
-        tail: Tail,
-    ) -> Option<(MatrixIn<S>, f64)> {
-        let (mut sum, mut roughness, mut settled) = (PartialSum::new(first), Roughness::default(), None);
-        for level in 0..LEVELS {
-            let size = self.reach(a, level)?;
-            let power = &self.powers[level].0;
-            let decay = match tail {
-                _ if level + 1 < self.powers.len() && size > 0.0 => self.powers[level + 1].1 / size,
-                Tail::Predicted(_) if level > 0 => size.min((size / self.powers[level - 1].1).powi(2)),
-                _ => size,
-            };
-            let once = size * decay;
-            let twice = once * if matches!(tail, Tail::Predicted(_)) { decay } else { size };
-            // The norm of the sum is not worth taking while the end is far off, nor again once the sum hardly grows.
-            let tolerance = match settled {
-                Some(tolerance) => tolerance,
-                None => tail.share(
-                    #[cfg_attr(not(debug_assertions), inline(always))]
-                    || if once.min(twice) > CORRECTION_TAILS[0] { f64::INFINITY } else { sum.norm() },
-                ),
-            };
-            settled = (size <= CORRECTION_TAILS[0]).then_some(tolerance);
-            // Using the last power twice is cheaper than squaring it for one more level.
-            let again = size < 0.5 && once > tolerance && twice <= tolerance;
-            // What is dropped from one term comes back in every later one, shrunk by `size` each time.
-            let share = (size <= THIN_BELOW && once > tolerance).then(|| tolerance * (1.0 - size) / size);
-            let added = if const { !S::FIXED }
-                && let Tail::Within { rough, .. } = tail
-                && rough > 0.0
-                && let Some(error) = sum.add_rough_terms(
-                    power,
-                    size,
-                    again,
-                    roughness.allowance(rough, level, self.amplification),
-                ) {
-                roughness.add(error, level);
-                if again { Added::Two } else { Added::One }
-            } else {
-                sum.add_terms(power, again, share)
-            };
-            let left_out = match added {
-                Added::One => once,
-                Added::Two => twice,
-                Added::All => tolerance,
-            };
-            let is_proved = !matches!(tail, Tail::Predicted(_));
-            if left_out <= tolerance && (is_proved || size < 0.5) {
-                let rounding = self.rounding();
-                (rounding <= TRUSTED || !is_proved).then_some(())?;
-                let (sum, mut error) = (sum.into_matrix(), of_partial_sum(left_out));
-                let rough = if const { S::FIXED } { 0.0 } else { roughness.total(self.amplification) };
-                if rough > 0.0 {
-                    error += (1.0 + error) * rough / sum.norm();
-                }
-                return Some((sum, error + rounding));
-            }
+    fn add_terms<S: Storage>(&self, sum: &mut PartialSum<S>, power: &MatrixIn<S>, tolerance: f64) -> f64 {
+        let needs_more = self.after_one_term > tolerance;
+        let twice = needs_more && self.before < CONTRACTING && self.after_two_terms <= tolerance;
+        // What is dropped from one term comes back in every later one, shrunk by ‖F‖² each time.
+        let droppable = (needs_more && self.before <= LOW_RANK_BELOW)
+            .then(|| tolerance * (1.0 - self.before) / self.before);
+        match sum.add_terms(power, twice, droppable) {
+            Added::One => self.after_one_term,
+            Added::Two => self.after_two_terms,
+            Added::All => tolerance,
         }
-        None
     }
 }
 
-/// The tail of the correction at `step`, from 1 on, that may leave `allowed` out. Only the first may be `rough`, since a
-/// retry needs the room for its own error.
-#[inline]
-pub(crate) fn correction_tail(allowed: f64, rough: f64, step: usize) -> Tail {
-    let (allowed, rough) = if step == 1 { (allowed, rough) } else { (allowed * RETRY, 0.0) };
-    Tail::Within { allowed, rough }
+/// Sums the series from its `first` term C. The `powers` are those of `a`, and are kept for the next right side.
+///
+/// With a bounded tail, `Some` proves that A is stable, since a power has norm below one. `None` means that the powers
+/// grow too much or decay too slowly.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(in crate::linalg) fn solve<S: Storage>(
+    powers: &mut Powers<S>,
+    a: &MatrixIn<S>,
+    first: MatrixIn<S>,
+    tail: Tail,
+) -> Option<Series<S>> {
+    stage!(usual S, sum_levels(powers, a, first, tail))
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn sum_levels<S: Storage>(
+    powers: &mut Powers<S>,
+    a: &MatrixIn<S>,
+    first: MatrixIn<S>,
+    tail: Tail,
+) -> Option<Series<S>> {
+    let mut sum = PartialSum::new(first);
+    let mut final_tolerance = None;
+    for level in 0..LEVELS {
+        let remainder = Remainder::at(powers, a, level, tail)?;
+        // The norm of the sum is not worth taking while the end is far off, nor again once the sum hardly grows.
+        let tolerance = match final_tolerance {
+            Some(tolerance) => tolerance,
+            None => tail.tolerance(
+                #[cfg_attr(not(debug_assertions), inline(always))]
+                || if remainder.is_far_from_the_end() { f64::INFINITY } else { sum.norm() },
+            ),
+        };
+        final_tolerance = (remainder.before <= LONGEST_TAIL).then_some(tolerance);
+
+        let left_out = remainder.add_terms(&mut sum, powers.at(level), tolerance);
+        if left_out <= tolerance && (tail.is_bounded() || remainder.before < CONTRACTING) {
+            let rounding = powers.rounding();
+            (rounding <= TRUSTED || !tail.is_bounded()).then_some(())?;
+            return Some(Series {
+                sum: sum.into_matrix(),
+                relative_error: of_partial_sum(left_out) + rounding,
+            });
+        }
+    }
+    None
 }

@@ -4,8 +4,9 @@ use ndarray::Array2;
 
 use super::partial_sum::{Added, PartialSum};
 use super::refine::generic_matrix;
-use super::smith::{Smith, Tail};
+use super::smith::{self, Series, Tail};
 use crate::linalg::backend::{Cholesky, Matrix, Pooled, dense::norm};
+use crate::linalg::squaring::Powers;
 
 fn generic(rows: usize, columns: usize) -> Array2<f64> {
     generic_matrix::<Pooled>(rows, columns).to_array()
@@ -40,14 +41,15 @@ fn a_level_adds_the_terms_that_it_reports() {
             (&thin, definite(size), size >= from),
             (&thin, indefinite, false),
         ] {
-            for (again, share) in [(false, None), (true, None), (false, Some(1e-14)), (true, Some(1e-14))] {
-                let (expected, terms) = match (finishes && share.is_some(), again) {
+            for (twice, droppable) in [(false, None), (true, None), (false, Some(1e-14)), (true, Some(1e-14))]
+            {
+                let (expected, terms) = match (finishes && droppable.is_some(), twice) {
                     (true, _) => (Added::All, 20),
                     (false, true) => (Added::Two, 3),
                     (false, false) => (Added::One, 2),
                 };
                 let mut sum = PartialSum::new(Matrix::from_array(&c));
-                assert_eq!(sum.add_terms(&Matrix::from_array(a), again, share), expected, "size {size}");
+                assert_eq!(sum.add_terms(&Matrix::from_array(a), twice, droppable), expected, "size {size}");
                 assert!(distance(&sum.into_matrix(), &plain_series(a, &c, terms)) < 2e-15, "size {size}");
             }
         }
@@ -61,51 +63,14 @@ fn a_series_cut_short_is_within_the_error_that_it_states() {
         let (a, c) = (generic(size, size) * (0.8 / (size as f64).sqrt()), definite(size));
         let exact = plain_series(&a, &c, 600);
         for tolerance in [1e-3, 1e-6, 1e-9, 1e-12, 1e-15] {
-            let solved = Smith::new().solve(
+            let solved = smith::solve(
+                &mut Powers::new(),
                 &Matrix::from_array(&a),
                 Matrix::from_array(&c),
-                Tail::Within { allowed: tolerance * norm(&c) / 2.0, rough: 0.0 },
+                Tail::Bounded(tolerance * norm(&c) / 2.0),
             );
-            let (found, error) = solved.expect("stable");
+            let Series { sum: found, relative_error: error } = solved.expect("stable");
             assert!(distance(&found, &exact) <= error && error <= tolerance + 1e-10, "size {size}");
         }
     }
-}
-
-#[test]
-fn a_series_in_single_precision_is_within_the_error_that_it_states() {
-    let (mut rough, mut all) = (0, 0);
-    for size in [24, 37, 150] {
-        // Norms overstate the rounding of the first by far. They are tight for the second, whose roundings are all alike.
-        let level = Array2::from_elem((size, size), 1.0 / size as f64);
-        let plants = [
-            (generic(size, size) * (0.8 / (size as f64).sqrt()), definite(size)),
-            (&level * 0.9, &level * 0.7),
-        ];
-        for (a, c) in plants {
-            let (matrix, first) = (Matrix::from_array(&a), Matrix::from_array(&c));
-            let exact = Smith::new()
-                .solve(&matrix, first.clone(), Tail::Predicted(1e-17))
-                .expect("stable")
-                .0
-                .to_array();
-            for share in (0..14).map(|k| 0.3_f64.powi(k)) {
-                let allowed = share * norm(&c);
-                let solved =
-                    Smith::new().solve(&matrix, first.clone(), Tail::Within { allowed, rough: allowed });
-                let (found, error) = solved.expect("stable");
-                assert!(distance(&found, &exact) <= error && error <= 3.0 * share, "size {size}");
-            }
-            for again in [false, true] {
-                let (mut sum, squared) = (PartialSum::new(first.clone()), matrix.norm_squared());
-                assert_eq!(sum.add_rough_terms(&matrix, squared, again, 1e-9 * norm(&c)), None);
-                let stated = sum.add_rough_terms(&matrix, squared, again, f64::MAX).expect("any error");
-                let error =
-                    norm(&(sum.into_matrix().to_array() - plain_series(&a, &c, 2 + usize::from(again))));
-                assert!(error <= stated, "size {size}: {error:e} against {stated:e}");
-                (rough, all) = (rough + usize::from(error > 1e-10 * norm(&c)), all + 1);
-            }
-        }
-    }
-    assert_eq!(rough, all);
 }

@@ -198,7 +198,7 @@ mod tests {
             let ones = BigFloat::dot(&[a, -b, a, BigFloat::ZERO, -b, b], &[p, q, p, p, q, q]);
             assert!(off(ones) < 2000.0 && off(-BigFloat::dot(&[-a, b, -b], &[p, q, q])) < 2000.0, "{x} {y}");
             assert!(BigFloat::dot(&[a, -b], &[b, a]).is_zero());
-            assert_eq!(BigFloat::dot(&[a, b], &[1.0.into(), 0.5.into()]).rounded(), 0.5_f64.mul_add(y, x));
+            assert_eq!(BigFloat::dot(&[a, b], &[1.0.into(), 0.5.into()]).rounded(), libm::fma(0.5, y, x));
         }
     }
 

@@ -2,15 +2,16 @@
 
 use ndarray::{Array2, ArrayRef2};
 
-use super::Arithmetic;
+use super::{Precise, Precision};
+use crate::linalg::dense::fused_multiply_add;
 
-/// The product of one or more matrices.
-pub(crate) struct Product(pub(crate) Vec<Array2<f64>>);
+/// One or more matrices that stand for their product.
+pub(crate) struct Factors(pub(crate) Vec<Array2<f64>>);
 
-impl Product {
-    pub(crate) fn formed<M: Arithmetic>(&self) -> M {
-        let factors = self.0.iter().rev().map(|factor| M::exact(factor));
-        factors.reduce(|right, left| left.times(&right)).expect("a product has a factor")
+impl Factors {
+    pub(crate) fn formed(&self, precision: Precision) -> Precise {
+        let factors = self.0.iter().rev().map(|factor| precision.exact(factor));
+        factors.reduce(|right, left| left * right).expect("a product has a factor")
     }
 }
 
@@ -19,23 +20,24 @@ impl Product {
 /// Under a high gain, rounding it moves the poles far more than a rounding of the plant or of the gain would.
 pub(crate) struct Loop {
     pub(crate) open: Array2<f64>,
-    pub(crate) feedback: Product,
+    pub(crate) feedback: Factors,
     pub(crate) discount: f64,
 }
 
 impl Loop {
     /// A − BK.
     pub(crate) fn of_gain(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, gain: &ArrayRef2<f64>) -> Self {
-        Self { open: a.to_owned(), feedback: Product(vec![b.to_owned(), -&gain.view()]), discount: 1.0 }
+        Self { open: a.to_owned(), feedback: Factors(vec![b.to_owned(), -&gain.view()]), discount: 1.0 }
     }
 
-    pub(crate) fn formed<M: Arithmetic>(&self) -> M {
-        let (closed, n) = (M::exact(&self.open).plus(&self.feedback.formed()), self.open.nrows());
+    pub(crate) fn formed(&self, precision: Precision) -> Precise {
+        let closed = precision.exact(&self.open) + self.feedback.formed(precision);
         if self.discount == 1.0 {
             return closed;
         }
         // The root to 32 digits, by one Newton step.
         let root = self.discount.sqrt();
-        closed.scaled(n, root).plus(&closed.scaled(n, root.mul_add(-root, self.discount) / (2.0 * root)))
+        let correction = fused_multiply_add(root, -root, self.discount) / (2.0 * root);
+        closed.scaled(root) + closed.scaled(correction)
     }
 }

@@ -8,9 +8,16 @@ use std::cell::Cell;
 use crate::linalg::backend::{Expansion, Matrix};
 
 /// A term below this may have lost the last of its parts.
-const NEAR: f64 = 1e-255;
-/// The most noise for each term, at 10¹³ times what an underflow can lose.
-const NOISE: f64 = 1e-310;
+const NEAR: f64 = 1e-250;
+/// The most noise for each term, over what an underflow can lose.
+const NOISE: f64 = 1e13;
+
+/// The most that an underflow can lose on this thread. Real-time programs often flush subnormal numbers to zero, and
+/// noise among those would then vanish too.
+fn least_positive() -> f64 {
+    let subnormal = std::hint::black_box(f64::from_bits(1));
+    if std::hint::black_box(subnormal + subnormal).to_bits() == 0 { f64::MIN_POSITIVE } else { subnormal }
+}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Status {
@@ -54,6 +61,6 @@ pub(super) fn watch<const N: usize>(factors: [&Expansion<N>; 2], product: &mut E
     // Apart, since the sum must bring it into the leading part.
     let mut noise = Expansion::from(Matrix::zeros(terms.rows(), terms.columns()));
     noise.disturb_by(&terms, 1.0);
-    noise.0[N - 1].scale(NOISE);
-    *product = product.sum(1.0, &noise);
+    noise.0[N - 1].scale(NOISE * least_positive());
+    product.add(1.0, &noise);
 }

@@ -8,22 +8,22 @@ const QUICK_STEPS: usize = 6;
 
 /// The relative errors that a candidate may have, and the work that it may take.
 #[derive(Clone, Copy)]
-pub(in crate::linalg) struct Tolerance {
+pub(super) struct Tolerance {
     /// From the steps that are not taken.
-    pub(in crate::linalg) change: f64,
+    pub(super) change: f64,
     /// From a quicker form of the steps.
-    pub(in crate::linalg) rounding: f64,
-    pub(in crate::linalg) doublings: usize,
+    pub(super) rounding: f64,
+    pub(super) doublings: usize,
 }
 
 impl Tolerance {
-    pub(in crate::linalg) const fn of(error: f64) -> Self {
+    pub(super) const fn of(error: f64) -> Self {
         Self { change: error, rounding: error, doublings: MAX_DOUBLINGS }
     }
 
     /// Where one Newton step can finish the work.
     #[inline]
-    pub(in crate::linalg) fn one_step_away(size: usize) -> Self {
+    pub(super) fn one_step_away(size: usize) -> Self {
         Self::of(1e-8 / (size as f64).sqrt())
     }
 }

@@ -5,9 +5,10 @@ use num_complex::Complex64;
 
 use super::equation::{Data, Equation};
 use crate::error::{Error, Result};
+use crate::linalg::arrays::{Mapped, sort_by};
 use crate::linalg::backend::dense::{self, largest};
-use crate::linalg::modes::{Pencil, Region, Time, unreachable_mode};
 use crate::linalg::spectrum::Balanced;
+use crate::linalg::structure::{Pencil, Region, Time, unreachable_mode};
 use crate::linalg::symmetric::CholeskyFactor;
 use crate::linalg::{check, spectrum};
 
@@ -49,8 +50,9 @@ pub(crate) fn diagnose(data: Data<'_>, time: Time) -> Result<Option<Error>> {
     let mut values = optimality_eigenvalues(&data.scaled(None), time).unwrap_or_default();
     let size =
         if time == Time::Discrete { 1.0 } else { values.iter().fold(0.0, |size, z| z.norm().max(size)) };
-    values.sort_by(|&x, &y| time.excess(x).abs().total_cmp(&time.excess(y).abs()));
-    let near = |share: f64| values.iter().copied().take_while(move |&z| time.excess(z).abs() <= share * size);
+    sort_by(&mut values, |&x, &y| time.excess(x).abs().total_cmp(&time.excess(y).abs()));
+    let near =
+        |fraction: f64| values.iter().copied().take_while(move |&z| time.excess(z).abs() <= fraction * size);
     let is_alone =
         |z: &Complex64| values.iter().filter(|&other| (other - z).norm() <= ALONE * size).count() == 1;
     if let Some(z) = near(ON_BOUNDARY).find(is_alone).filter(|_| !is_semidefinite) {
@@ -78,7 +80,7 @@ fn is_singular(free_motions: &Pencil, a: &ArrayRef2<f64>) -> Result<bool> {
 
 /// In the units of its own diagonal.
 fn is_semidefinite(weight: &ArrayRef2<f64>) -> bool {
-    let scales = weight.diag().mapv(|x| dense::power_of_two(x.abs().sqrt()));
+    let scales = weight.diag().mapped(|x| dense::power_of_two(x.abs().sqrt()));
     let scaled = &weight.view() / &scales / scales.view().insert_axis(Axis(1));
     weight.nrows() > check::MAX_DIMENSION
         || check::semidefinite("the weights", &scaled, weight.nrows()).is_ok()

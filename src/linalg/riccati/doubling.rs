@@ -4,13 +4,13 @@
 use super::convergence::{Tolerance, next_change, tightening};
 use super::equation::Equation;
 use super::reduction::{coordinates, reduce};
-use crate::linalg::backend::{Cholesky, LARGEST_FIXED, Lu, MatrixIn, Storage};
+use crate::linalg::backend::{Cholesky, LARGEST_FIXED, Lu, MatrixIn, Storage, stage};
 
 /// Below this size, the calls of a factored step cost more than its arithmetic saves.
 const FACTORED_FROM: usize = 24;
 /// Below this size, so do those of cyclic reduction.
 const REDUCED_FROM: usize = LARGEST_FIXED + 1;
-/// A change above this share, in the square, predicts a next one of 10⁻⁶ or more. It is not worth the division.
+/// A change above this fraction, in the square, predicts a next one of 10⁻⁶ or more. It is not worth the division.
 const SETTLING: f64 = 1e-4;
 
 /// An approximate solution, by doubling from a terminal cost of zero, or of the identity if `shifted`.
@@ -18,7 +18,16 @@ const SETTLING: f64 = 1e-4;
 /// The identity frees the method from needing an invertible R and a detectable plant.
 /// It stops when the next change is predicted to be within `tolerance`, and verifies nothing.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(in crate::linalg) fn double<S: Storage>(
+pub(super) fn double<S: Storage>(
+    equation: &Equation<S>,
+    shifted: bool,
+    tolerance: Tolerance,
+) -> Option<MatrixIn<S>> {
+    stage!(usual S, double_horizon(equation, shifted, tolerance))
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn double_horizon<S: Storage>(
     equation: &Equation<S>,
     shifted: bool,
     tolerance: Tolerance,
@@ -79,8 +88,8 @@ fn standard_form<S: Storage>(
     let (r, cross) = if shifted {
         h.add_to_diagonal(-1.0);
         h.add_symmetric_product(a.t(), &a);
-        let (curvature, slope) = equation.input_blocks(&equation.b.transposed());
-        (curvature, Some(slope))
+        let (g_uu, g_ux) = equation.input_blocks(&equation.b.transposed());
+        (g_uu, Some(g_ux))
     } else {
         (equation.r.clone(), equation.cross.clone())
     };
@@ -205,8 +214,8 @@ mod tests {
                 (generic(n, m), Array2::from_shape_fn((n, n), |(i, j)| f64::from(i == j && i < seen)));
             let r = generic(m, m).t().dot(&generic(m, m)) + Array2::<f64>::eye(m);
             let expected = (0..300).fold(q.clone(), |p, _| {
-                let (curvature, slope) = (&r + b.t().dot(&p).dot(&b), b.t().dot(&p).dot(&a));
-                &q + a.t().dot(&p).dot(&a) - slope.t().dot(&solve(&curvature, &slope).expect("definite"))
+                let (g_uu, g_ux) = (&r + b.t().dot(&p).dot(&b), b.t().dot(&p).dot(&a));
+                &q + a.t().dot(&p).dot(&a) - g_ux.t().dot(&solve(&g_uu, &g_ux).expect("definite"))
             });
             let equation =
                 Data { a: &a, b: &b, q: &q, r: &r, cross: None }.scaled::<Pooled>(Some(Scaling::none(n)));

@@ -3,42 +3,45 @@
 use ndarray::ArrayRef2;
 
 use crate::error::{Error, Result};
-use crate::linalg::backend::{DoubleDouble, MatrixIn, Pooled, Split, Storage};
+use crate::linalg::backend::{DoubleDouble, MatrixIn, Pooled, Storage, stage};
+use crate::linalg::precision::UNDERFLOW;
 use crate::linalg::scaling::{Scaling, ratio};
 use crate::linalg::{Report, check};
+
+pub(super) const NOT_VERIFIED: Error = Error::IllConditioned { problem: "the Riccati equation" };
 
 /// The caller's matrices.
 #[derive(Clone, Copy)]
 pub(crate) struct Data<'a> {
-    pub(in crate::linalg) a: &'a ArrayRef2<f64>,
-    pub(in crate::linalg) b: &'a ArrayRef2<f64>,
-    pub(in crate::linalg) q: &'a ArrayRef2<f64>,
-    pub(in crate::linalg) r: &'a ArrayRef2<f64>,
-    pub(in crate::linalg) cross: Option<&'a ArrayRef2<f64>>,
+    pub(super) a: &'a ArrayRef2<f64>,
+    pub(super) b: &'a ArrayRef2<f64>,
+    pub(super) q: &'a ArrayRef2<f64>,
+    pub(super) r: &'a ArrayRef2<f64>,
+    pub(super) cross: Option<&'a ArrayRef2<f64>>,
 }
 
 /// The equation in scaled units.
-pub(in crate::linalg) struct Equation<S: Storage = Pooled> {
-    pub(in crate::linalg) a: MatrixIn<S>,
-    pub(in crate::linalg) b: MatrixIn<S>,
-    pub(in crate::linalg) q: MatrixIn<S>,
-    pub(in crate::linalg) r: MatrixIn<S>,
+pub(super) struct Equation<S: Storage = Pooled> {
+    pub(super) a: MatrixIn<S>,
+    pub(super) b: MatrixIn<S>,
+    pub(super) q: MatrixIn<S>,
+    pub(super) r: MatrixIn<S>,
     /// Nᵀ.
-    pub(in crate::linalg) cross: Option<MatrixIn<S>>,
-    pub(in crate::linalg) states: Scaling<S>,
-    pub(in crate::linalg) inputs: Scaling<S>,
+    pub(super) cross: Option<MatrixIn<S>>,
+    pub(super) states: Scaling<S>,
+    pub(super) inputs: Scaling<S>,
 }
 
 /// A verified solution.
-pub(in crate::linalg) struct Solved<S: Storage = Pooled> {
-    pub(in crate::linalg) value: MatrixIn<S>,
-    pub(in crate::linalg) gain: MatrixIn<S>,
-    pub(in crate::linalg) report: Report,
+pub(super) struct Solved<S: Storage = Pooled> {
+    pub(super) value: MatrixIn<S>,
+    pub(super) gain: MatrixIn<S>,
+    pub(super) report: Report,
 }
 
 impl<S: Storage> Solved<S> {
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::linalg) fn check_finite(&self, with_gain: bool) -> Result<()> {
+    pub(super) fn check_finite(&self, with_gain: bool) -> Result<()> {
         if !self.value.is_finite() {
             return Err(Error::Overflow { quantity: "the solution P" });
         }
@@ -50,11 +53,11 @@ impl<S: Storage> Solved<S> {
 }
 
 /// What Newton's method needs at a value P and a nearly greedy gain K.
-pub(in crate::linalg) struct Linearization<S: Storage> {
+pub(super) struct Linearization<S: Storage> {
     /// A − BK.
-    pub(in crate::linalg) closed_loop: MatrixIn<S>,
+    pub(super) closed_loop: MatrixIn<S>,
     /// E = (R + BᵀPB) K − BᵀPA − Nᵀ, which vanishes at the greedy gain.
-    pub(in crate::linalg) gain_defect: MatrixIn<S>,
+    pub(super) gain_defect: MatrixIn<S>,
     /// The upper triangle of Q − NK + AᵀP(A − BK) − P.
     partial_residual: MatrixIn<S>,
 }
@@ -62,7 +65,7 @@ pub(in crate::linalg) struct Linearization<S: Storage> {
 impl<S: Storage> Linearization<S> {
     /// The equation's left side at P, given the greedy gain.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::linalg) fn residual(&self, greedy: &MatrixIn<S>) -> MatrixIn<S> {
+    pub(super) fn residual(&self, greedy: &MatrixIn<S>) -> MatrixIn<S> {
         let mut residual = self.partial_residual.clone();
         residual.add_symmetric_product(greedy.t(), &self.gain_defect);
         residual
@@ -87,7 +90,12 @@ impl<'a> Data<'a> {
 
     /// The equation in the given units of state, or else in those of [`Scaling::by_cost`].
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::linalg) fn scaled<S: Storage>(&self, states: Option<Scaling<S>>) -> Equation<S> {
+    pub(super) fn scaled<S: Storage>(&self, states: Option<Scaling<S>>) -> Equation<S> {
+        stage!(usual S, self.change_units(states))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn change_units<S: Storage>(&self, states: Option<Scaling<S>>) -> Equation<S> {
         let (mut a, mut b) = (MatrixIn::from_array(self.a), MatrixIn::from_array(self.b));
         let (mut q, mut r) = (MatrixIn::from_array(self.q), MatrixIn::<S>::from_array(self.r));
         let states = match states {
@@ -110,23 +118,31 @@ impl<'a> Data<'a> {
         }
         equation
     }
+
+    /// Takes an `equation` of these data and a candidate `value` to the units that the value suggests.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn improve_units<S: Storage>(&self, equation: &mut Equation<S>, value: &mut MatrixIn<S>) {
+        if let Some((states, _)) = equation.states.improved(self.a, value) {
+            *equation = self.scaled(Some(states));
+        }
+    }
 }
 
 impl<S: Storage> Equation<S> {
     /// R + BᵀPB and BᵀPA + Nᵀ, from BᵀP.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::linalg) fn input_blocks(&self, b_times_p: &MatrixIn<S>) -> (MatrixIn<S>, MatrixIn<S>) {
-        let (mut curvature, mut slope) = (self.r.clone(), b_times_p.times(&self.a));
-        curvature.add_symmetric_product(b_times_p, &self.b);
+    pub(super) fn input_blocks(&self, b_times_p: &MatrixIn<S>) -> (MatrixIn<S>, MatrixIn<S>) {
+        let (mut g_uu, mut g_ux) = (self.r.clone(), b_times_p.times(&self.a));
+        g_uu.add_symmetric_product(b_times_p, &self.b);
         if let Some(cross) = &self.cross {
-            slope += cross;
+            g_ux += cross;
         }
-        (curvature, slope)
+        (g_uu, g_ux)
     }
 
     /// How much larger a relative error in the gain can be in the caller's units.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::linalg) fn gain_magnification(&self, gain: &MatrixIn<S>) -> f64 {
+    pub(super) fn gain_magnification(&self, gain: &MatrixIn<S>) -> f64 {
         if self.states.is_uniform && self.inputs.is_uniform {
             return 1.0;
         }
@@ -136,33 +152,14 @@ impl<S: Storage> Equation<S> {
         ratio(most * gain.norm(), restored.norm()).max(1.0)
     }
 
-    /// A − BK in twice the working precision.
+    /// In twice the working precision.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::linalg) fn closed_loop(&self, gain: &MatrixIn<S>) -> DoubleDouble<S> {
+    pub(super) fn linearize(&self, p: &MatrixIn<S>, gain: &MatrixIn<S>) -> Linearization<S> {
         let mut closed_loop = DoubleDouble::product(&self.b, gain);
         closed_loop.subtract_from(&self.a);
-        closed_loop
-    }
-
-    /// Works in twice the working precision, or given P(A − BK) as `carried`, takes the large products from [`Split`]
-    /// factors.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::linalg) fn linearize(
-        &self,
-        p: &MatrixIn<S>,
-        gain: &MatrixIn<S>,
-        closed_loop: DoubleDouble<S>,
-        carried: Option<&Split<S>>,
-    ) -> Linearization<S> {
-        let (of_states, of_inputs) = if const { !S::FIXED }
-            && let Some(carried) = carried
-        {
-            let times = |left, upper| Split::new(left).transpose_times(left, carried, upper);
-            (times(&self.a, true), times(&self.b, false))
-        } else {
-            let carried = closed_loop.left_times(p);
-            (carried.upper_left_times(self.a.t()), carried.left_times(self.b.t()))
-        };
+        let p_times_loop = closed_loop.left_times(p);
+        let of_states = p_times_loop.upper_left_times(self.a.t());
+        let of_inputs = p_times_loop.left_times(self.b.t());
         let (mut defect, mut rest) =
             (DoubleDouble::product(&self.r, gain), DoubleDouble::difference(&self.q, p));
         if let Some(cross) = &self.cross {
@@ -172,34 +169,70 @@ impl<S: Storage> Equation<S> {
         Linearization {
             partial_residual: of_states.rounded_sum(1.0, &rest),
             gain_defect: defect.rounded_sum(-1.0, &of_inputs),
-            closed_loop: closed_loop.high,
+            closed_loop: closed_loop.into_high(),
         }
     }
 
-    /// The equation's left side in working precision, from the `slope` and the greedy `gain` at `value`.
+    /// The equation's left side in working precision, from the `g_ux` and the greedy `gain` at `value`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn residual(
         &self,
         value: &MatrixIn<S>,
-        slope: &MatrixIn<S>,
+        g_ux: &MatrixIn<S>,
         gain: &MatrixIn<S>,
     ) -> MatrixIn<S> {
         let mut residual = self.q.clone();
         residual -= value;
-        residual.subtract_upper_product(slope.t(), gain);
+        residual.subtract_upper_product(g_ux.t(), gain);
         residual.add_symmetric_product(self.a.t(), &value.times(&self.a));
         residual
     }
 
+    /// Puts the residual into the report of a discrete solution.
+    ///
+    /// It is computed in plain `f64`, so it is a second opinion on the extra precision that verified the solution. If that
+    /// rests on faulty arithmetic, the residual is far above the rounding of its terms, and the solution is refused.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn report_residual(&self, solved: &mut Solved<S>) -> Result<()> {
+        /// Ten times the promised error of the gain, which enters this residual to first order.
+        const PLAUSIBLE: f64 = 1e-10;
+        let Solved { value, gain, report } = solved;
+        let g_ux = self.input_blocks(&self.b.t().times(value)).1;
+        let residual = self.residual(value, &g_ux, gain);
+        report.residual = self.states.residual(&residual, value, &self.q);
+        let gain_norm = gain.norm();
+        let loop_terms = 1.0 + self.a.norm() + self.b.norm() * gain_norm;
+        let terms = loop_terms.powi(2) * value.norm() + g_ux.norm() * gain_norm + self.q.norm();
+        if residual.norm() > PLAUSIBLE * terms + UNDERFLOW { Err(NOT_VERIFIED) } else { Ok(()) }
+    }
+
     /// Takes a solution back to the caller's units, where it may overflow.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::linalg) fn restore(&self, solved: &mut Solved<S>, with_residual: bool) {
-        let Solved { value, gain, report } = solved;
-        if with_residual {
-            let slope = self.input_blocks(&self.b.t().times(value)).1;
-            report.residual = self.states.residual(&self.residual(value, &slope, gain), value, &self.q);
-        }
-        gain.scale_both(&self.inputs.reciprocals, &self.states.factors);
-        self.states.restore(value);
+    pub(super) fn restore(&self, solved: &mut Solved<S>) {
+        solved.gain.scale_both(&self.inputs.reciprocals, &self.states.factors);
+        self.states.restore(&mut solved.value);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::array;
+
+    use super::{Data, MatrixIn, Pooled, Report, Scaling, Solved};
+    use crate::linalg::Method;
+
+    #[test]
+    fn a_solution_whose_residual_belies_its_estimate_is_refused() {
+        let one = array![[1.0]];
+        let equation =
+            Data { a: &one, b: &one, q: &one, r: &one, cross: None }.scaled::<Pooled>(Some(Scaling::none(1)));
+        let golden_ratio = 1_f64.midpoint(5_f64.sqrt());
+        let is_kept = |p: f64| {
+            let [value, gain] = [p, p / (1.0 + p)].map(|x| MatrixIn::from_array(&array![[x]]));
+            equation
+                .report_residual(&mut Solved { value, gain, report: Report::new(Method::Doubling, 1, 0.0) })
+                .is_ok()
+        };
+        assert!(is_kept(golden_ratio) && !is_kept(golden_ratio * (1.0 + 3e-8)));
     }
 }

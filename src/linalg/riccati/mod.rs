@@ -1,21 +1,23 @@
-//! The discrete algebraic Riccati equation.
+//! Algebraic Riccati equations: discrete here, and continuous in the module of that name.
 
-pub(crate) mod acceptance;
-pub(super) mod convergence;
+mod acceptance;
+pub(crate) mod continuous;
+mod convergence;
 pub(crate) mod diagnosis;
-pub(super) mod doubling;
+mod doubling;
 pub(crate) mod equation;
 pub(crate) mod extended;
-pub(super) mod newton;
+mod newton;
 mod reduction;
 mod reusable;
 mod search;
+mod warm_start;
 
 use ndarray::{Array2, ArrayRef2};
 
 use self::equation::{Data, Equation, Solved};
 pub use self::reusable::RiccatiSolver;
-use self::search::{Answer, Request};
+use self::search::{Answer, RiccatiJob};
 use super::Report;
 use super::scaling::Scaling;
 use crate::error::Result;
@@ -26,7 +28,7 @@ use crate::error::Result;
 /// The transposes stand as in SciPy's `solve_discrete_are` and MATLAB's `idare`. A and R may be
 /// singular, Q and R indefinite, and the plant undetectable. P is exactly symmetric, and verified
 /// to stabilize. Doubling proposes it (Chu, Fan, Lin and Wang, International Journal of Control 77, 2004), and Newton's
-/// method refines it (Hewer, IEEE Transactions on Automatic Control 16, 1971). The [solver guide](crate::guide::solvers) gives the method and its accuracy.
+/// method refines it (Hewer, IEEE Transactions on Automatic Control 16, 1971). The [solver guide](crate::guide::solvers) gives the accuracy.
 ///
 /// # Errors
 /// [`NotStabilizable`](crate::Error::NotStabilizable), [`UnitCircleMode`](crate::Error::UnitCircleMode),
@@ -112,7 +114,7 @@ pub(crate) fn propose(
 
 #[inline]
 fn value_only(data: &Data<'_>) -> Result<Array2<f64>> {
-    Ok(match (Request { data, guess: None, in_full: false }).solve()? {
+    Ok(match (RiccatiJob { data, guess: None, in_full: false }).solve()? {
         Answer::Value(value) => value,
         Answer::Full(solved) => solved.value.to_array(),
     })
@@ -120,7 +122,7 @@ fn value_only(data: &Data<'_>) -> Result<Array2<f64>> {
 
 /// A finite value and gain, with the whole report.
 fn in_full(data: &Data<'_>, guess: Option<&ArrayRef2<f64>>) -> Result<Solved> {
-    match (Request { data, guess, in_full: true }).solve()? {
+    match (RiccatiJob { data, guess, in_full: true }).solve()? {
         Answer::Full(solved) => Ok(solved),
         Answer::Value(_) => unreachable!("the request was for the whole"),
     }

@@ -13,7 +13,7 @@ const SLACK: f64 = 10.0;
 /// The next change is often several times its prediction. Stopping too soon then costs a second Newton step, which
 /// takes five times as long as one more step here.
 const CAUTION: f64 = 4.0;
-/// The share of the tolerance that the last term may drop. Its rows are cheap, and shorten the correction that follows.
+/// The fraction of the tolerance that the last term may drop. Its rows are cheap, and shorten the correction that follows.
 const AIM: f64 = 0.01;
 
 /// The factor of H, unless H is too near to singular for a solution within `tolerance`.

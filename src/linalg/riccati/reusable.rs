@@ -16,7 +16,7 @@ const BUFFERS: usize = 64;
 ///
 /// Each solve starts from the last solution, and is verified just as [`solve_dare`](super::solve_dare) is: a poor start
 /// costs time, never accuracy. A start saves time only where the plant has changed by well under 1%; the
-/// [performance guide](crate::guide::performance) gives the figures. It works on the calling thread alone.
+/// [performance guide](crate::guide::performance) gives the times. It works on the calling thread alone.
 ///
 /// Once built, the solver does not allocate on its fast path. It allocates only for an error, or
 /// where an ill-conditioned equation needs the fall-backs. Build it on the thread that will use it,

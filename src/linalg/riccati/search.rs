@@ -5,14 +5,14 @@ use ndarray::{Array2, ArrayRef2};
 use super::convergence::Tolerance;
 use super::diagnosis::diagnose;
 use super::doubling::double;
-use super::equation::{Data, Equation, Solved};
-use super::newton;
-use crate::error::{Error, Result};
-use crate::linalg::backend::{Job, LARGEST_FIXED, MatrixIn, Storage, in_best_storage, in_pool};
-use crate::linalg::modes::Time;
+use super::equation::{Data, Equation, NOT_VERIFIED, Solved};
+use super::{newton, warm_start};
+use crate::error::Result;
+use crate::linalg::backend::{Job, LARGEST_FIXED, Storage, in_best_storage, in_pool, stage};
+use crate::linalg::structure::Time;
 
 /// A checked equation, in the caller's units.
-pub(super) struct Request<'a> {
+pub(super) struct RiccatiJob<'a> {
     /// By reference, since a copy of what was just written stalls a small solve.
     pub(super) data: &'a Data<'a>,
     pub(super) guess: Option<&'a ArrayRef2<f64>>,
@@ -26,7 +26,7 @@ pub(super) enum Answer {
     Full(Solved),
 }
 
-impl Request<'_> {
+impl RiccatiJob<'_> {
     #[inline]
     pub(super) fn solve(&self) -> Result<Answer> {
         in_best_storage(self).unwrap_or_else(|| self.solve_hard())
@@ -45,13 +45,15 @@ impl Request<'_> {
             return Err(cause);
         }
         let equation: Equation = self.data.scaled(None);
-        let solved = Equation::solve_extended(&equation);
-        self.answer(&equation, solved.ok_or(Error::IllConditioned { problem: "the Riccati equation" })?)
+        self.answer(&equation, equation.in_extended_precision(None).ok_or(NOT_VERIFIED)?)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn answer<S: Storage>(&self, equation: &Equation<S>, mut solved: Solved<S>) -> Result<Answer> {
-        equation.restore(&mut solved, self.in_full);
+        if self.in_full {
+            stage!(rare S, equation.report_residual(&mut solved))?;
+        }
+        equation.restore(&mut solved);
         solved.check_finite(self.in_full)?;
         let Solved { value, gain, report } = solved;
         Ok(match self.in_full {
@@ -70,7 +72,7 @@ enum Start {
 }
 
 /// The fast path.
-impl Job for Request<'_> {
+impl Job for RiccatiJob<'_> {
     type Output = Option<Result<Answer>>;
 
     #[inline]
@@ -87,17 +89,15 @@ impl Job for Request<'_> {
             let mut equation = data.scaled::<S>(None);
             let candidate = match guess {
                 Some(guess) if start == Start::Guess => {
-                    let mut guess = MatrixIn::from_array(guess);
-                    equation.states.scale_weight(&mut guess);
-                    newton::approach(&equation, guess, tolerance)
+                    stage!(rare S, warm_start::approach(&equation, guess, tolerance))
                 }
                 _ => double(&equation, start == Start::Identity, tolerance),
             };
             let Some(mut candidate) = candidate else { continue };
-            if let Some((states, _)) = equation.states.improved(data.a, &mut candidate) {
-                equation = data.scaled(Some(states));
+            if equation.states.is_far_off(&candidate) {
+                stage!(rare S, data.improve_units(&mut equation, &mut candidate));
             }
-            if let Some(solved) = newton::refine(&equation, candidate) {
+            if let Some(solved) = stage!(usual S, newton::refine(&equation, candidate)) {
                 return Some(self.answer(&equation, solved));
             }
         }

@@ -9,7 +9,7 @@ impl<const N: usize> Expansion<N> {
     pub(crate) fn eliminated(&self) -> Option<(Self, f64)> {
         let (size, width) = (self.0[0].rows(), self.0[0].width());
         let mut entries: Vec<_> = (0..size * width).map(|at| self.read(at)).collect();
-        let (swaps, volume) = dispatch(Eliminate { entries: &mut entries, width })?;
+        let (swaps, log_determinant) = dispatch(Invert { entries: &mut entries, width })?;
         let mut inverse = Self::from(Matrix::zeros(size, size));
         entries.into_iter().enumerate().for_each(|(at, parts)| inverse.write(at, parts));
         for part in &mut inverse.0 {
@@ -17,7 +17,7 @@ impl<const N: usize> Expansion<N> {
                 swaps.iter().enumerate().rev().for_each(|(k, &swap)| part.row_mut(i).swap(k, swap));
             }
         }
-        inverse.0[0].is_finite().then_some((inverse, volume))
+        inverse.0[0].is_finite().then_some((inverse, log_determinant))
     }
 }
 
@@ -65,24 +65,24 @@ fn replace<const N: usize>(row: &mut [Parts<N>], k: usize, value: f64) -> Parts<
 }
 
 /// Leaves the inverse but for the order of its columns, and gives the row of each step's pivot, and ln |det|.
-struct Eliminate<'a, const N: usize> {
+struct Invert<'a, const N: usize> {
     entries: &'a mut [Parts<N>],
     width: usize,
 }
 
-impl<const N: usize> Kernel for Eliminate<'_, N> {
+impl<const N: usize> Kernel for Invert<'_, N> {
     type Output = Option<(Vec<usize>, f64)>;
 
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) -> Self::Output {
         let Self { entries, width } = self;
-        let (size, mut volume) = (entries.len() / width, 0.0);
+        let (size, mut log_determinant) = (entries.len() / width, 0.0);
         let (mut swaps, mut pivot_row) = (Vec::with_capacity(size), vec![constant(0.0); width]);
         for k in 0..size {
             let magnitude = |i: usize| entries[i * width + k / LANES][0].0[k % LANES].abs();
             let best = (k..size).max_by(|&i, &j| magnitude(i).total_cmp(&magnitude(j)))?;
             magnitude(best).is_normal().then_some(())?;
-            volume += magnitude(best).ln();
+            log_determinant += magnitude(best).ln();
             swaps.push(best);
             (0..width).for_each(|j| entries.swap(k * width + j, best * width + j));
             let row = &mut entries[k * width..][..width];
@@ -106,6 +106,6 @@ impl<const N: usize> Kernel for Eliminate<'_, N> {
                 }
             }
         }
-        Some((swaps, volume))
+        Some((swaps, log_determinant))
     }
 }

@@ -3,27 +3,40 @@
 //! Each part after the second adds about 43 bits. They keep the range of `f64`, and in return run in vector registers,
 //! several times as fast as integer words do.
 
+pub(super) mod bands;
+mod double_double;
+mod error_free;
+pub(super) mod exact_product;
 mod inverse;
 mod noise;
 mod product;
 
-use super::double_double::exact_product::two_sum;
-use super::matrix::Matrix;
+use self::error_free::two_sum;
+use super::matrix::{Matrix, MatrixIn, Pooled, Storage};
 use super::simd::lanes::{Kernel, Lanes, Quad, dispatch};
 
-/// An entry counts as so large that each of its parts is at most this share of the one before it.
+/// An entry counts as so large that each of its parts is at most this fraction of the one before it.
 const PART: f64 = 4.0 * f64::EPSILON;
 
 /// The largest part comes first. Each of the others is about a rounding of the one before it.
-#[derive(Clone)]
-pub(crate) struct Expansion<const N: usize>(pub(crate) [Matrix; N]);
+pub(crate) struct Expansion<const N: usize, S: Storage = Pooled>(pub(crate) [MatrixIn<S>; N]);
+
+/// The unevaluated sum of a high and a low part, good to about 32 digits.
+pub(crate) type DoubleDouble<S = Pooled> = Expansion<2, S>;
 
 /// Four entries of a row.
 type Parts<const N: usize> = [Quad; N];
 
+impl<const N: usize> Clone for Expansion<N> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
 impl<const N: usize> From<Matrix> for Expansion<N> {
     fn from(leading: Matrix) -> Self {
-        let (rows, columns, mut leading) = (leading.rows(), leading.columns(), Some(leading));
+        let (rows, columns) = (leading.rows(), leading.columns());
+        let mut leading = Some(leading);
         Self(std::array::from_fn(|_| leading.take().unwrap_or_else(|| Matrix::zeros(rows, columns))))
     }
 }
@@ -35,12 +48,8 @@ impl<const N: usize> Expansion<N> {
         sum
     }
 
-    /// self + `sign` · other, for a sign of ±1. Equal terms cancel exactly.
-    pub(crate) fn sum(&self, sign: f64, other: &Self) -> Self {
-        assert_eq!((self.0[0].rows(), self.0[0].columns()), (other.0[0].rows(), other.0[0].columns()));
-        let mut sum = self.clone();
-        dispatch(Add { sum: &mut sum, sign, other });
-        sum
+    pub(crate) fn transposed(&self) -> Self {
+        Self(self.0.each_ref().map(Matrix::transposed))
     }
 
     /// Those of the leading parts, unless a cancellation has left a later one out of order.
@@ -51,6 +60,15 @@ impl<const N: usize> Expansion<N> {
     /// The least leading magnitude that is not zero, to its first digits.
     pub(crate) fn least(&self) -> f64 {
         dispatch(Least(&self.0[0]))
+    }
+}
+
+impl<const N: usize, S: Storage> Expansion<N, S> {
+    /// Adds `sign` · other, for a sign of ±1. Equal terms cancel exactly, and the leading part becomes the rounded sum.
+    #[inline(always)]
+    pub(crate) fn add(&mut self, sign: f64, other: &Self) {
+        assert_eq!((self.0[0].rows(), self.0[0].columns()), (other.0[0].rows(), other.0[0].columns()));
+        S::dispatch(Add { sum: self, sign, other });
     }
 
     #[inline(always)]
@@ -90,13 +108,13 @@ fn normalized<L: Lanes, const N: usize>(lanes: L, mut sum: Parts<N>) -> Parts<N>
     sum
 }
 
-struct Add<'a, const N: usize> {
-    sum: &'a mut Expansion<N>,
+struct Add<'a, const N: usize, S: Storage> {
+    sum: &'a mut Expansion<N, S>,
     sign: f64,
-    other: &'a Expansion<N>,
+    other: &'a Expansion<N, S>,
 }
 
-impl<const N: usize> Kernel for Add<'_, N> {
+impl<const N: usize, S: Storage> Kernel for Add<'_, N, S> {
     type Output = ();
 
     #[inline(always)]

@@ -1,11 +1,11 @@
 //! The product of two expansions.
 //!
-//! As in the double-double product, a sum that starts from a large bias absorbs an exact share of each term. Here what
+//! As in the double-double product, a sum that starts from a large bias absorbs an exact part of each term. Here what
 //! it leaves goes to another such sum, with a smaller bias, and so on: the bins of Demmel and Nguyen (IEEE Transactions
 //! on Computers 64, 2015). Only the last one rounds. Each entry's error is relative to its own terms.
 
-use super::{Expansion, Parts, normalized};
-use crate::linalg::backend::double_double::{DoubleDouble, exact_product::BIAS};
+use super::error_free::BIAS;
+use super::{DoubleDouble, Expansion, Parts, normalized};
 use crate::linalg::backend::simd::lanes::{Kernel, Lanes, Quad, dispatch};
 
 /// The terms after which each bin hands its leading digits back to the one before it.
@@ -28,11 +28,8 @@ impl<const N: usize> Expansion<N> {
         }
         if const { N == 2 } {
             let [left, right] = [self, right].map(|factor| [&factor.0[0], &factor.0[N - 1]]);
-            let mut product = DoubleDouble::product_of_parts(left, right);
-            product.normalize();
-            let mut parts = Self::from(product.high);
-            parts.0[N - 1] = product.low;
-            return parts;
+            let mut parts = DoubleDouble::product_of_parts(left, right).0.into_iter();
+            return Self(std::array::from_fn(|_| parts.next().expect("there are two parts")));
         }
         let mut left = vec![[[0.0; N]; TILE]; rows.div_ceil(TILE) * depth];
         for (level, part) in self.0.iter().enumerate() {
@@ -44,13 +41,13 @@ impl<const N: usize> Expansion<N> {
         let mut strips = Vec::with_capacity(width * depth);
         (0..width).for_each(|j| strips.extend((0..depth).map(|k| right.read(k * width + j))));
         let mut product = Self::from(self.magnitudes().times(&right.magnitudes()));
-        dispatch(Product { left, strips, depth, product: &mut product });
+        dispatch(BinnedProduct { left, strips, depth, product: &mut product });
         product
     }
 }
 
 /// Into a product whose leading part holds the sums of the magnitudes.
-struct Product<'a, const N: usize> {
+struct BinnedProduct<'a, const N: usize> {
     /// The columns of each tile of rows, and the rows of each strip of the right factor.
     left: Vec<[[f64; N]; TILE]>,
     strips: Vec<Parts<N>>,
@@ -58,7 +55,7 @@ struct Product<'a, const N: usize> {
     product: &'a mut Expansion<N>,
 }
 
-impl<const N: usize> Kernel for Product<'_, N> {
+impl<const N: usize> Kernel for BinnedProduct<'_, N> {
     type Output = ();
 
     #[inline(always)]

@@ -67,7 +67,7 @@ impl<S: Storage> Kernel for Factor<'_, S> {
     fn run<L: Lanes>(self, lanes: L) -> Option<Cholesky<S>> {
         let (size, width) = (self.0.rows(), self.0.width());
         let panel = if size < PACK_FROM { LANES } else { PANEL };
-        // Until a row is finished, it holds the share of the rows above it.
+        // Until a row is finished, it holds the contribution of the rows above it.
         let mut root = Cholesky(MatrixIn::unfilled(size, size));
         root.0.quads_mut()[..panel * width].fill(Quad::ZERO);
         for first in (0..size).step_by(panel) {
@@ -82,8 +82,8 @@ impl<S: Storage> Kernel for Factor<'_, S> {
                 if let Some(term) = self.1 {
                     let terms = &term.quads()[tile];
                     for j in row / LANES..width {
-                        let share = difference(lanes, target, terms, width, j);
-                        write_tile(target, width, 0, j, share);
+                        let contribution = difference(lanes, target, terms, width, j);
+                        write_tile(target, width, 0, j, contribution);
                     }
                 }
                 finish_tile(lanes, source, target, row / LANES, size - row)?;
@@ -94,7 +94,7 @@ impl<S: Storage> Kernel for Factor<'_, S> {
 }
 
 impl<S: Storage> Cholesky<S> {
-    /// Sums the share that the `finished` rows have in the next `rows` rows.
+    /// Sums the contribution that the `finished` rows have in the next `rows` rows.
     #[inline(never)]
     fn gather(&mut self, finished: Range<usize>, rows: usize, update: Update) {
         let (stride, start, depth) = (self.0.width(), finished.end / LANES, finished.len());
@@ -109,7 +109,7 @@ impl<S: Storage> Cholesky<S> {
 }
 
 /// Writes four rows of R, of which the first `rows` are not padding, from those of the matrix and the
-/// share of all above them. Their diagonal is in vector `start`.
+/// contribution of all above them. Their diagonal is in vector `start`.
 #[inline(always)]
 fn finish_tile<L: Lanes>(
     lanes: L,
@@ -154,11 +154,17 @@ fn finish_tile<L: Lanes>(
     Some(())
 }
 
-/// Vector `j` of four rows of `source` − `share`.
+/// Vector `j` of four rows of `source` − `contribution`.
 #[inline(always)]
-fn difference<L: Lanes>(lanes: L, source: &[Quad], share: &[Quad], width: usize, j: usize) -> [Quad; LANES] {
+fn difference<L: Lanes>(
+    lanes: L,
+    source: &[Quad],
+    contribution: &[Quad],
+    width: usize,
+    j: usize,
+) -> [Quad; LANES] {
     let mut tile = read_tile(source, width, 0, j);
-    for (x, y) in tile.iter_mut().zip(read_tile(share, width, 0, j)) {
+    for (x, y) in tile.iter_mut().zip(read_tile(contribution, width, 0, j)) {
         *x = lanes.sub(*x, y);
     }
     tile

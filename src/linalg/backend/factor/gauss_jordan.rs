@@ -24,6 +24,7 @@ impl<'a, S: Storage> GaussJordan<'a, S> {
     }
 
     #[inline(always)]
+    #[expect(clippy::disallowed_methods, reason = "a fixed size runs only with the instruction")]
     fn step<L: Lanes, const K: usize>(&mut self, lanes: L) {
         if K >= S::SIDE || (K > 0 && K >= self.matrix.rows()) {
             return;

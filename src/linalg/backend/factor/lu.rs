@@ -7,6 +7,7 @@ use super::triangular::Triangle;
 use crate::linalg::backend::matrix::{Matrix, MatrixIn, Pooled, Storage};
 use crate::linalg::backend::product::operands::{Left, Product, Update};
 use crate::linalg::backend::simd::lanes::{Kernel, LANES, Lanes, ONLY, Quad};
+use crate::linalg::backend::stage;
 
 /// The columns that are eliminated before the rest of the matrix is updated by one product.
 const PANEL: usize = 16;
@@ -33,7 +34,7 @@ impl<S: Storage> Lu<S> {
         if const { S::SIDE == 2 } {
             return Self::by_determinant(&matrix);
         }
-        let lu = if S::FIXED { Self::inverted(&matrix)? } else { Self::factorised(matrix)? };
+        let lu = if S::FIXED { stage!(usual S, Self::inverted(&matrix))? } else { Self::factorised(matrix)? };
         (lu.inverse_size <= f64::MIN_POSITIVE.recip()).then_some(lu)
     }
 
@@ -44,6 +45,7 @@ impl<S: Storage> Lu<S> {
             (matrix.rows() == 1, matrix.quads()[0].0, matrix.quads()[1].0);
         // In the padding, the inverse only ever meets zeros.
         let d = if is_scalar { 1.0 } else { d };
+        #[expect(clippy::disallowed_methods, reason = "a fixed size runs only with the instruction")]
         let scale = a.mul_add(d, -(b * c)).recip();
         // A determinant that underflows has lost its digits, and one that overflows would make every solution zero.
         (f64::MIN_POSITIVE..=f64::MIN_POSITIVE.sqrt().recip()).contains(&scale.abs()).then_some(())?;

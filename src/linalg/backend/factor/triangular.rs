@@ -112,7 +112,7 @@ impl Substitute<'_> {
     }
 }
 
-/// A tile at a time: it subtracts the share of the rows that are solved, and is solved before it leaves the registers.
+/// A tile at a time: it subtracts the contribution of the rows that are solved, and is solved before it leaves the registers.
 impl WideKernel for Substitute<'_> {
     #[inline(always)]
     fn run_wide<R: Registers>(self, registers: R) {

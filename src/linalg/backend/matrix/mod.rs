@@ -6,7 +6,7 @@ mod padded;
 pub(super) mod pool;
 mod row;
 pub(super) mod storage;
-pub(super) mod transpose;
+pub(in crate::linalg) mod transpose;
 
 pub(crate) use padded::{Matrix, MatrixIn};
 pub(crate) use pool::{Pool, Pooled};

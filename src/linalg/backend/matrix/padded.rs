@@ -1,7 +1,7 @@
 //! The solvers' working matrix.
 
 use std::fmt;
-use std::ops::{Index, IndexMut};
+use std::ops::{Index, IndexMut, Range};
 
 use ndarray::{Array2, ArrayRef2};
 
@@ -181,6 +181,14 @@ impl<S: Storage> MatrixIn<S> {
     /// Drops all but the first `count` tiles of rows.
     pub(in crate::linalg) fn keep_tiles(&mut self, count: usize) {
         self.storage.shape_mut()[0] = self.rows().min(count * LANES);
+    }
+
+    pub(crate) fn block(&self, rows: Range<usize>, columns: Range<usize>) -> Self {
+        let mut block = Self::zeros(rows.len(), columns.len());
+        for (i, row) in rows.enumerate() {
+            block.row_mut(i).copy_from_slice(&self.row(row)[columns.clone()]);
+        }
+        block
     }
 
     /// [self, right].

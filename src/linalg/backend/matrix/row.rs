@@ -19,7 +19,7 @@ impl<S: Storage> RowIn<S> {
     /// `entry` is also asked for the padding, and its answer ignored.
     #[inline(always)]
     fn padded_from_fn(length: usize, entry: impl Fn(usize) -> f64) -> Self {
-        S::dispatch(Fill { length, entry, storage: PhantomData })
+        S::dispatch(FillRow { length, entry, storage: PhantomData })
     }
 
     #[inline(always)]
@@ -106,13 +106,13 @@ impl<S: Storage> MatrixIn<S> {
     }
 }
 
-struct Fill<S, F> {
+struct FillRow<S, F> {
     length: usize,
     entry: F,
     storage: PhantomData<S>,
 }
 
-impl<S: Storage, F: Fn(usize) -> f64> Kernel for Fill<S, F> {
+impl<S: Storage, F: Fn(usize) -> f64> Kernel for FillRow<S, F> {
     type Output = RowIn<S>;
     const IS_SHORT: bool = true;
 

@@ -27,7 +27,13 @@ pub(crate) trait Storage: Sized {
     /// Runs a kernel on the best instruction set of this processor.
     fn dispatch<K: Kernel>(kernel: K) -> K::Output;
 
-    /// The same, on the widest registers where this storage gains from them.
+    /// Runs `stage` in a function of its own, with the same instruction set. Use it through [`stage!`].
+    #[inline(never)]
+    fn apart<T>(stage: impl FnOnce() -> T) -> T {
+        stage()
+    }
+
+    /// As [`dispatch`](Self::dispatch), on the widest registers where this storage gains from them.
     #[inline(always)]
     fn dispatch_wide<K: WideKernel>(kernel: K) {
         Self::dispatch(kernel);
@@ -39,7 +45,7 @@ impl Storage for Pooled {
 
     type Memory = Self;
 
-    #[inline(always)]
+    #[inline(never)]
     fn dispatch<K: Kernel>(kernel: K) -> K::Output {
         dispatch(kernel)
     }
@@ -114,6 +120,12 @@ impl<L: Lanes, M: Memory, const SIDE: usize> Storage for Fixed<L, M, SIDE> {
     }
 
     #[inline(always)]
+    fn apart<T>(stage: impl FnOnce() -> T) -> T {
+        // SAFETY: as in `dispatch`.
+        apart(unsafe { L::assume_available() }, Closure(stage))
+    }
+
+    #[inline(always)]
     fn dispatch_wide<K: WideKernel>(kernel: K) {
         if const { Self::IN_REGISTERS } {
             Self::dispatch(kernel)
@@ -123,8 +135,36 @@ impl<L: Lanes, M: Memory, const SIDE: usize> Storage for Fixed<L, M, SIDE> {
     }
 }
 
+struct Closure<F>(F);
+
+impl<T, F: FnOnce() -> T> Kernel for Closure<F> {
+    type Output = T;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, _: L) -> T {
+        (self.0)()
+    }
+}
+
 /// One copy of a kernel, for all the places where it is used.
 #[inline(never)]
 fn apart<L: Lanes, K: Kernel>(lanes: L, kernel: K) -> K::Output {
     lanes.call(kernel)
 }
+
+/// Compiles a block of a solver as a function of its own, once for each storage.
+///
+/// The time to compile a function grows much faster than its length, so a solver is cut into such stages. A `usual` stage
+/// is one that every solve runs. It stays inline where the matrices fit the registers. A `rare` one never does.
+macro_rules! stage {
+    (rare $storage:ty, $body:expr) => {
+        <$storage>::apart(
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            || $body,
+        )
+    };
+    (usual $storage:ty, $body:expr) => {
+        if const { <$storage>::IN_REGISTERS } { $body } else { stage!(rare $storage, $body) }
+    };
+}
+pub(in crate::linalg) use stage;

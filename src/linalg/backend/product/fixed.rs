@@ -26,7 +26,7 @@ pub(super) struct FixedProduct<'a, S: Storage> {
 
 /// `height` rows of the target from the `first` on, without their first `start` vectors.
 #[derive(Clone, Copy)]
-struct Block {
+struct RowBlock {
     /// From one row of the left factor to the next, and from one column.
     steps: [usize; 2],
     first: usize,
@@ -35,7 +35,7 @@ struct Block {
 }
 
 /// The sums of a block: whole registers, and for each row the vector that those may leave over.
-struct Sums<R: Registers> {
+struct BlockSums<R: Registers> {
     whole: [R::Register; SUMS],
     odd: [Quad; LANES],
 }
@@ -79,9 +79,9 @@ impl<S: Storage> FixedProduct<'_, S> {
     #[inline(always)]
     fn blocks<R: Registers>(&mut self, registers: R, steps: [usize; 2], skips: bool) {
         if S::SIDE * Self::WIDTH.div_ceil(R::QUADS) <= SUMS {
-            return self.compute(registers, Block { steps, first: 0, height: S::SIDE, start: 0 });
+            return self.compute(registers, RowBlock { steps, first: 0, height: S::SIDE, start: 0 });
         }
-        let tile = |index: usize| Block {
+        let tile = |index: usize| RowBlock {
             steps,
             first: index * LANES,
             height: LANES,
@@ -97,15 +97,22 @@ impl<S: Storage> FixedProduct<'_, S> {
 
     /// The registers in a row of a block, and whether its last vector is left over.
     #[inline(always)]
-    fn split<R: Registers>(block: Block) -> (usize, bool) {
+    fn split<R: Registers>(block: RowBlock) -> (usize, bool) {
         let vectors = Self::WIDTH - block.start;
         (vectors / R::QUADS, !vectors.is_multiple_of(R::QUADS))
     }
 
     /// Adds term `k`, or starts with it.
     #[inline(always)]
-    fn step<R: Registers>(&self, registers: R, block: Block, sums: &mut Sums<R>, k: usize, starts: bool) {
-        let (Block { steps, first, height, start }, (count, is_odd)) = (block, Self::split::<R>(block));
+    fn step<R: Registers>(
+        &self,
+        registers: R,
+        block: RowBlock,
+        sums: &mut BlockSums<R>,
+        k: usize,
+        starts: bool,
+    ) {
+        let (RowBlock { steps, first, height, start }, (count, is_odd)) = (block, Self::split::<R>(block));
         let (lanes, terms) = (registers.lanes(), &self.right[k * Self::WIDTH..][..Self::WIDTH]);
         let mut row = [registers.splat(0.0); WIDEST_FIXED];
         for j in 0..count {
@@ -128,8 +135,8 @@ impl<S: Storage> FixedProduct<'_, S> {
     }
 
     #[inline(always)]
-    fn compute<R: Registers>(&mut self, registers: R, block: Block) {
-        let mut sums = Sums::<R> { whole: [registers.splat(0.0); SUMS], odd: [Quad::ZERO; LANES] };
+    fn compute<R: Registers>(&mut self, registers: R, block: RowBlock) {
+        let mut sums = BlockSums::<R> { whole: [registers.splat(0.0); SUMS], odd: [Quad::ZERO; LANES] };
         let depth = if block.first < self.left.rows { self.left.depth.min(S::SIDE) } else { 0 };
         // In registers, multiplying the padding is quicker than asking where it starts.
         if S::IN_REGISTERS || depth == S::SIDE {
@@ -151,7 +158,13 @@ impl<S: Storage> FixedProduct<'_, S> {
     }
 
     #[inline(always)]
-    fn finish<R: Registers>(&mut self, registers: R, block: Block, sums: &Sums<R>, sign: Option<f64>) {
+    fn finish<R: Registers>(
+        &mut self,
+        registers: R,
+        block: RowBlock,
+        sums: &BlockSums<R>,
+        sign: Option<f64>,
+    ) {
         let (count, is_odd) = Self::split::<R>(block);
         for i in 0..block.height {
             let row = &mut self.target[(block.first + i) * Self::WIDTH..][..Self::WIDTH];

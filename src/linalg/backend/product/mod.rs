@@ -3,9 +3,8 @@
 
 pub(super) mod fixed;
 pub(super) mod operands;
-pub(super) mod single;
-pub(super) mod strips;
-pub(super) mod tile;
+pub(in crate::linalg) mod strips;
+pub(in crate::linalg) mod tile;
 
 use std::marker::PhantomData;
 
@@ -134,15 +133,6 @@ impl<S: Storage> MatrixIn<S> {
     }
 }
 
-#[inline]
-pub(in crate::linalg) fn in_double(product: &mut Product<'_>) {
-    if product.left.depth < PACK_FROM {
-        dispatch_wide(Direct(product))
-    } else {
-        dispatch_wide(Packed(product))
-    }
-}
-
 impl Product<'_> {
     #[inline(always)]
     pub(in crate::linalg) fn compute(mut self) {
@@ -160,7 +150,7 @@ impl Product<'_> {
             self.in_passes();
         } else if cfg!(feature = "rayon") || rows.min(depth).min(self.width * LANES) < BLAS_FROM {
             let parts = threads::parts(rows.saturating_mul(depth).saturating_mul(self.width * LANES));
-            self.in_bands(parts, in_double);
+            self.in_bands(parts);
         } else if self.upper {
             self.split_triangle();
         } else {
@@ -169,10 +159,14 @@ impl Product<'_> {
     }
 
     /// Cuts a product into bands of rows with about the same work, one for each thread.
-    pub(in crate::linalg) fn in_bands(mut self, parts: usize, compute: fn(&mut Product<'_>)) {
+    pub(in crate::linalg) fn in_bands(mut self, parts: usize) {
         let tiles = self.left.rows.div_ceil(LANES);
         if parts < 2 || tiles < 2 {
-            return compute(&mut self);
+            return if self.left.depth < PACK_FROM {
+                dispatch_wide(Direct(&mut self))
+            } else {
+                dispatch_wide(Packed(&mut self))
+            };
         }
         let Self { left, right, target, width, stride, update, upper } = self;
         let work = |tile: usize| {
@@ -198,7 +192,7 @@ impl Product<'_> {
             update,
             upper,
         };
-        threads::join(|| first.in_bands(parts / 2, compute), || second.in_bands(parts - parts / 2, compute));
+        threads::join(|| first.in_bands(parts / 2), || second.in_bands(parts - parts / 2));
     }
 
     /// Takes a deep product a stretch at a time, since the rounding of a sum grows with its length.

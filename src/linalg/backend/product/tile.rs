@@ -125,7 +125,7 @@ impl Tile {
             // SAFETY: the step is below the depth.
             unsafe { self.step::<R, WIDTH>(registers, k, &mut sums) };
         }
-        let sign = R::SIGNS[usize::from(self.update == Update::Subtract)];
+        let sign = if self.update == Update::Subtract { -1.0 } else { 1.0 };
         for (i, sum) in sums.iter_mut().enumerate() {
             // SAFETY: i < 4, and the row is `WIDTH` vectors long.
             unsafe {
@@ -185,7 +185,13 @@ impl Tile {
     #[inline(always)]
     pub(in crate::linalg) unsafe fn compute<R: Registers, const UNROLL: usize>(self, registers: R) {
         // SAFETY: the conditions are the same.
-        unsafe { self.by_width::<R, UNROLL>(registers, None) }
+        unsafe {
+            if const { R::Lanes::IS_NATIVE } {
+                self.by_width::<R, UNROLL>(registers, None)
+            } else {
+                self.by_width::<R, 1>(registers, None)
+            }
+        }
     }
 
     /// Computes a tile whose left factor is a matrix or its transpose, as it is stored. Then it multiplies the tile by the
@@ -203,7 +209,10 @@ impl Tile {
         // SAFETY: the conditions are the same, and a step of one reaches no further than any other.
         unsafe {
             // Each arm has a constant step. With none, the loop runs out of registers for its addresses.
-            if self.depth_step == 1 {
+            // Portable code is not worth the second copy.
+            if const { !R::Lanes::IS_NATIVE } {
+                self.by_width::<R, 1>(registers, corner);
+            } else if self.depth_step == 1 {
                 Self { depth_step: 1, ..self }.by_width::<R, 1>(registers, corner);
             } else {
                 Self { row_step: 1, ..self }.by_width::<R, 1>(registers, corner);
@@ -252,7 +261,7 @@ impl Tile {
 }
 
 /// Space for the result of [`packed_tile`].
-pub(in crate::linalg) type Sums = [[Quad; WIDEST]; LANES];
+pub(in crate::linalg) type TileSums = [[Quad; WIDEST]; LANES];
 
 /// Σ left[k] · right[k]ᵀ, over the `wanted` vectors of rows of `R::STRIP`. They come first in each
 /// row of `sums`.
@@ -262,7 +271,7 @@ pub(in crate::linalg) fn packed_tile<R: Registers>(
     left: &[Quad],
     right: &[Quad],
     wanted: Range<usize>,
-    sums: &mut Sums,
+    sums: &mut TileSums,
 ) {
     assert!(left.len() * R::STRIP == right.len() && wanted.end <= R::STRIP.min(WIDEST));
     let tile = Tile {

@@ -1,10 +1,14 @@
-//! The provider for BLAS and LAPACK. Each workspace is at least as long as the routine's documentation asks.
+//! The provider for BLAS and LAPACK.
+//!
+//! The real factorizations come from ndarray-linalg. The complex ones are called directly, since their matrices need
+//! padding. Each workspace is at least as long as the routine's documentation asks.
 
 use cblas_sys::{
     CBLAS_DIAG, CBLAS_LAYOUT, CBLAS_SIDE, CBLAS_TRANSPOSE, CBLAS_UPLO, cblas_dgemm, cblas_dtrsm,
 };
-use lapack_sys::{dgeev_, dgeqrf_, dpotrf_, dsyev_, zgees_, zgesvd_};
+use lapack_sys::{zgees_, zgesvd_};
 use ndarray::{Array1, Array2, ArrayRef2, ShapeBuilder};
+use ndarray_linalg::{Eig, EigVals, EighInto, Lapack, MatrixLayout, UPLO};
 use num_complex::Complex64;
 
 use super::{Gemm, Svd};
@@ -63,54 +67,17 @@ impl Spared {
     }
 }
 
-pub(crate) fn eigh(mut matrix: Array2<f64>) -> Option<(Array1<f64>, Array2<f64>)> {
-    let (size, n) = order(&matrix);
-    let (mut values, mut work, mut info) = (Array1::zeros(size), vec![0.0; WORK * size], 0);
-    let (a, w, length) = (matrix.as_mut_ptr(), values.as_mut_ptr(), int(work.len()));
-    // SAFETY: the matrix is n × n, with a value for each row.
-    unsafe { dsyev_(c"V".as_ptr(), c"L".as_ptr(), &n, a, &n, w, work.as_mut_ptr(), &length, &mut info) };
-    (info == 0).then_some((values, matrix))
+/// It must be column-major, since ndarray-linalg reads the other triangle of a row-major array.
+pub(crate) fn eigh(matrix: Array2<f64>) -> Option<(Array1<f64>, Array2<f64>)> {
+    order(&matrix);
+    matrix.eigh_into(UPLO::Lower).ok()
 }
 
-pub(crate) fn eig(
-    mut matrix: Array2<f64>,
-    with_vectors: bool,
-) -> Option<(Array1<Complex64>, Array2<Complex64>)> {
-    let (size, n) = order(&matrix);
-    let (count, job) = if with_vectors { (size, c"V") } else { (0, c"N") };
-    let (mut re, mut im, mut packed) =
-        (vec![0.0; size], vec![0.0; size], Array2::zeros((size, count.max(1)).f()));
-    let (mut work, mut unused, mut info) = (vec![0.0; WORK * size], 0.0, 0);
-    let (a, wr, wi, vr, length) =
-        (matrix.as_mut_ptr(), re.as_mut_ptr(), im.as_mut_ptr(), packed.as_mut_ptr(), int(work.len()));
-    // SAFETY: the matrix is n × n, with both parts of a value for each row. So are the right vectors if they are
-    // asked for, and the left ones never are.
-    unsafe {
-        dgeev_(
-            c"N".as_ptr(),
-            job.as_ptr(),
-            &n,
-            a,
-            &n,
-            wr,
-            wi,
-            &mut unused,
-            &1,
-            vr,
-            &n,
-            work.as_mut_ptr(),
-            &length,
-            &mut info,
-        )
-    };
-    (info == 0).then_some(())?;
-    // A complex pair shares two columns: the real part, and the imaginary part of the first.
-    let vectors = Array2::from_shape_fn((size, count), |(i, k)| match im[k] {
-        0.0 => packed[(i, k)].into(),
-        0.0.. => Complex64::new(packed[(i, k)], packed[(i, k + 1)]),
-        _ => Complex64::new(packed[(i, k - 1)], -packed[(i, k)]),
-    });
-    Some(((0..size).map(|k| Complex64::new(re[k], im[k])).collect(), vectors))
+pub(crate) fn eig(matrix: Array2<f64>, with_vectors: bool) -> Option<(Array1<Complex64>, Array2<Complex64>)> {
+    if with_vectors {
+        return matrix.eig().ok();
+    }
+    Some((matrix.eigvals().ok()?, Array2::zeros((matrix.nrows(), 0))))
 }
 
 pub(crate) fn schur(matrix: Array2<Complex64>) -> Option<(Array2<Complex64>, Array2<Complex64>)> {
@@ -163,23 +130,12 @@ pub(crate) fn svd(matrix: Array2<Complex64>) -> Option<Svd> {
     (info == 0).then(|| (left.into_matrix(), values, right.into_matrix().reversed_axes().mapv(|z| z.conj())))
 }
 
-/// The factor is the lower triangle of the result.
-pub(crate) fn cholesky(mut matrix: Array2<f64>) -> Option<Array2<f64>> {
-    let (n, mut info) = (order(&matrix).1, 0);
-    // SAFETY: the matrix is n × n.
-    unsafe { dpotrf_(c"L".as_ptr(), &n, matrix.as_mut_ptr(), &n, &mut info) };
-    (info == 0).then_some(matrix)
-}
-
-/// R is the upper triangle of the result.
-pub(crate) fn qr(mut matrix: Array2<f64>) -> Array2<f64> {
-    let (m, n) = sizes(&matrix);
-    let (mut reflectors, mut work, mut info) =
-        (vec![0.0; matrix.ncols()], vec![0.0; WORK * matrix.ncols()], 0);
-    let (a, length) = (matrix.as_mut_ptr(), int(work.len()));
-    // SAFETY: the matrix is m × n, with a reflector for each column.
-    unsafe { dgeqrf_(&m, &n, a, &m, reflectors.as_mut_ptr(), work.as_mut_ptr(), &length, &mut info) };
-    matrix
+/// R is the upper triangle of the result. This is the first half of ndarray-linalg's `qr`, which would form Q too.
+pub(crate) fn qr(mut matrix: Array2<f64>) -> Option<Array2<f64>> {
+    let (rows, columns) = sizes(&matrix);
+    let layout = MatrixLayout::F { col: columns, lda: rows };
+    f64::householder(layout, matrix.as_slice_memory_order_mut()?).ok()?;
+    Some(matrix)
 }
 
 /// Multiplies `right` by the inverse of an upper triangle or of its transpose. Both are row-major.

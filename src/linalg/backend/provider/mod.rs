@@ -21,10 +21,6 @@ macro_rules! choose {
         mod guard_pages;
         #[cfg(all(test, feature = "faer", $has_blas))]
         mod tests;
-
-        // Makes rustc link the library, of which nothing else names an item.
-        #[cfg($has_blas)]
-        extern crate ndarray_linalg as _;
     };
 }
 

@@ -4,6 +4,7 @@ use ndarray::{Array2, ShapeBuilder, s};
 use num_complex::Complex64;
 
 use super::{Gemm, faer, lapack};
+use crate::linalg::dense;
 
 const SIZES: [usize; 6] = [1, 2, 3, 8, 33, 90];
 
@@ -100,12 +101,9 @@ fn symmetric_and_singular_values_agree() {
             assert_near(&complex(&wide).dot(&v), &(u * values.mapv(Complex64::from)));
             assert!((values.pow2() + 1.0 - squares.slice(s![..;-1])).abs().sum() < 1e-9);
         }
-        let [first, second] = [lapack::cholesky, faer::cholesky].map(|cholesky| {
-            assert!(cholesky(-&square).is_none());
-            let factor = cholesky(square.clone()).expect("definite");
-            Array2::from_shape_fn((size, size), |(i, j)| factor[(j, i)] * f64::from(i <= j))
-        });
-        assert_near(&first, &second);
+        let first = dense::cholesky(&square, 0.0).expect("definite").reversed_axes();
+        assert_near(&first.t().dot(&first), &square);
+        assert!(dense::cholesky(&-&square, 0.0).is_none());
         for transposed in [false, true] {
             let [x, y] = [lapack::solve_upper, faer::solve_upper].map(|solve| {
                 let mut right = wide.as_standard_layout().into_owned();
@@ -116,13 +114,33 @@ fn symmetric_and_singular_values_agree() {
             assert_near(&if transposed { first.t() } else { first.view() }.dot(&x), &wide);
         }
         let [x, y] = [lapack::qr, faer::qr].map(|qr| {
-            let factors = qr(waves(size + 3, size));
+            let factors = qr(waves(size + 3, size)).expect("finite");
             Array2::from_shape_fn((size, size), |(i, j)| {
                 factors[(i, j)] * factors[(i, i)].signum() * f64::from(i <= j)
             })
         });
         assert_near(&x, &y);
     }
+}
+
+#[test]
+fn a_dependent_column_leaves_the_later_pivots_on_the_diagonal() {
+    let mut matrix = waves(40, 6);
+    let twice_the_first = &matrix.column(0) * 2.0;
+    matrix.column_mut(2).assign(&twice_the_first);
+    for qr in [lapack::qr, faer::qr] {
+        let factors = qr(matrix.clone()).expect("finite");
+        let r = Array2::from_shape_fn((6, 6), |(i, j)| factors[(i, j)] * f64::from(i <= j));
+        assert_near(&r.t().dot(&r), &matrix.t().dot(&matrix));
+        assert!((0..6).all(|i| (r[(i, i)].abs() > 1.0) == (i != 2)), "{r}");
+    }
+}
+
+#[test]
+fn faer_works_where_its_global_parallelism_is_disabled() {
+    ::faer::disable_global_parallelism();
+    assert!(faer::eigh(Array2::eye(40).reversed_axes()).is_some());
+    assert!(faer::svd(complex(&waves(40, 50))).is_some() && faer::qr(waves(50, 40)).is_some());
 }
 
 #[test]

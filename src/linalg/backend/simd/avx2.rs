@@ -56,15 +56,6 @@ impl Lanes for V3 {
         cast(self.mul_add_f64x4(cast(a), cast(b), cast(c)))
     }
     #[inline(always)]
-    fn single_mul_add(self, a: Quad, b: Quad, c: Quad) -> Quad {
-        cast(self.mul_add_f32x8(cast(a), cast(b), cast(c)))
-    }
-    #[inline(always)]
-    fn singles(self, a: Quad, b: Quad) -> Quad {
-        let (a, b) = (self.avx._mm256_cvtpd_ps(cast(a)), self.avx._mm256_cvtpd_ps(cast(b)));
-        cast(self.avx._mm256_set_m128(self.sse._mm_unpackhi_ps(a, b), self.sse._mm_unpacklo_ps(a, b)))
-    }
-    #[inline(always)]
     fn add(self, a: Quad, b: Quad) -> Quad {
         cast(self.add_f64x4(cast(a), cast(b)))
     }

@@ -2,6 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::linalg::backend::scalars::fused_multiply_add;
+
 pub(in crate::linalg) const LANES: usize = 4;
 
 /// The unit of storage: one aligned vector.
@@ -50,21 +52,6 @@ pub(crate) trait Lanes: Copy + Send {
     #[inline(always)]
     fn mul_add(self, a: Quad, b: Quad, c: Quad) -> Quad {
         if Self::IS_NATIVE { self.fused(a, b, c) } else { self.add(self.mul(a, b), c) }
-    }
-    /// The same with two `f32` in each lane.
-    #[inline(always)]
-    fn single_mul_add(self, a: Quad, b: Quad, c: Quad) -> Quad {
-        let [a, b, mut c]: [[f32; 2 * LANES]; 3] = super::cast([a, b, c]);
-        for i in 0..2 * LANES {
-            c[i] += a[i] * b[i];
-        }
-        super::cast(c)
-    }
-    /// Each lane of `a` and of `b`, rounded to `f32`, in the two halves of that lane.
-    #[inline(always)]
-    fn singles(self, a: Quad, b: Quad) -> Quad {
-        let pair = |i: usize| [a.0[i] as f32, b.0[i] as f32];
-        super::cast([pair(0), pair(1), pair(2), pair(3)])
     }
     /// The larger in each lane, and `b` where `a` is NaN.
     #[inline(always)]
@@ -163,9 +150,10 @@ impl Lanes for Portable {
     fn call<K: Kernel>(self, kernel: K) -> K::Output {
         portable(kernel)
     }
-    #[inline(always)]
+    /// It is four calls anyway.
+    #[inline(never)]
     fn fused(self, a: Quad, b: Quad, c: Quad) -> Quad {
-        each(|i| a.0[i].mul_add(b.0[i], c.0[i]))
+        each(|i| fused_multiply_add(a.0[i], b.0[i], c.0[i]))
     }
     #[inline(always)]
     fn add(self, a: Quad, b: Quad) -> Quad {

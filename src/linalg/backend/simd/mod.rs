@@ -4,11 +4,10 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod half;
-pub(super) mod lanes;
+pub(in crate::linalg) mod lanes;
 #[cfg(target_arch = "aarch64")]
 mod neon;
-pub(super) mod registers;
-pub(super) mod single;
+pub(in crate::linalg) mod registers;
 
 use bytemuck::Pod;
 

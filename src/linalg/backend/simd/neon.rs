@@ -39,11 +39,6 @@ impl Lanes for Neon {
         both!(self.vfmaq_f64(c, a, b))
     }
     #[inline(always)]
-    fn single_mul_add(self, a: Quad, b: Quad, c: Quad) -> Quad {
-        let [a, b, c]: [[float32x4_t; 2]; 3] = [cast(a), cast(b), cast(c)];
-        cast([self.neon.vfmaq_f32(c[0], a[0], b[0]), self.neon.vfmaq_f32(c[1], a[1], b[1])])
-    }
-    #[inline(always)]
     fn add(self, a: Quad, b: Quad) -> Quad {
         both!(self.vaddq_f64(a, b))
     }

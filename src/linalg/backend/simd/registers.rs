@@ -13,15 +13,11 @@ pub(crate) trait Registers: Copy {
     const QUADS: usize = size_of::<Self::Register>() / size_of::<Quad>();
     /// The vectors in a row of the widest tile of a product.
     const STRIP: usize = 3 * Self::QUADS;
-    /// The lanes that [`add_product`](Self::add_product) takes for 1 and −1.
-    const SIGNS: [f64; 2] = [1.0, -1.0];
 
     fn lanes(self) -> Self::Lanes;
     fn splat(self, x: f64) -> Self::Register;
     /// sum + x · y, computed before any later load where registers are short.
     fn add_product(self, sum: Self::Register, x: Self::Register, y: Self::Register) -> Self::Register;
-    /// The same with two `f32` in each lane.
-    fn add_single_product(self, sum: Self::Register, x: Self::Register, y: Self::Register) -> Self::Register;
     /// a·b + c with a single rounding.
     fn fused_wide(self, a: Self::Register, b: Self::Register, c: Self::Register) -> Self::Register;
     fn add_wide(self, a: Self::Register, b: Self::Register) -> Self::Register;
@@ -62,10 +58,6 @@ impl<L: Lanes> Registers for L {
     #[inline(always)]
     fn add_product(self, sum: Quad, x: Quad, y: Quad) -> Quad {
         self.pin(self.mul_add(x, y, sum))
-    }
-    #[inline(always)]
-    fn add_single_product(self, sum: Quad, x: Quad, y: Quad) -> Quad {
-        self.pin(self.single_mul_add(x, y, sum))
     }
     #[inline(always)]
     fn fused_wide(self, a: Quad, b: Quad, c: Quad) -> Quad {
@@ -166,10 +158,6 @@ mod avx512 {
         #[inline(always)]
         fn add_product(self, sum: f64x8, x: f64x8, y: f64x8) -> f64x8 {
             self.0.mul_add_f64x8(x, y, sum)
-        }
-        #[inline(always)]
-        fn add_single_product(self, sum: f64x8, x: f64x8, y: f64x8) -> f64x8 {
-            cast(self.0.mul_add_f32x16(cast(x), cast(y), cast(sum)))
         }
         #[inline(always)]
         fn fused_wide(self, a: f64x8, b: f64x8, c: f64x8) -> f64x8 {

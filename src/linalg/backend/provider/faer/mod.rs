@@ -1,15 +1,23 @@
 //! The provider in pure Rust.
+//!
+//! It calls faer's low-level routines with `Par::Seq`. The convenient ones follow a global setting that belongs to the
+//! user, and panic if that is disabled.
 
+mod qr;
 mod schur;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::evd::{ComputeEigenvectors, EvdParams, evd_real, evd_scratch};
+use faer::linalg::evd::{
+    ComputeEigenvectors, EvdParams, evd_real, evd_scratch, self_adjoint_evd, self_adjoint_evd_scratch,
+};
 use faer::linalg::matmul::matmul;
+use faer::linalg::svd::{ComputeSvdVectors, svd_scratch};
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
-use faer::{Accum, Auto, Col, Mat, MatMut, MatRef, Par, Side};
+use faer::{Accum, Auto, Col, Mat, MatMut, MatRef, Par};
 use ndarray::{Array1, Array2, ArrayRef2, ShapeBuilder};
 use num_complex::Complex64;
 
+pub(crate) use self::qr::qr;
 pub(crate) use self::schur::schur;
 use super::{Gemm, Svd};
 
@@ -23,8 +31,19 @@ fn copied<T: Copy>(matrix: MatRef<'_, T>) -> Array2<T> {
 }
 
 pub(crate) fn eigh(matrix: Array2<f64>) -> Option<(Array1<f64>, Array2<f64>)> {
-    let found = view(&matrix).self_adjoint_eigen(Side::Lower).ok()?;
-    Some((found.S().column_vector().iter().copied().collect(), copied(found.U())))
+    let n = matrix.nrows();
+    let (mut values, mut vectors) = (Col::zeros(n), Mat::zeros(n, n));
+    let scratch = self_adjoint_evd_scratch::<f64>(n, ComputeEigenvectors::Yes, Par::Seq, Default::default());
+    self_adjoint_evd(
+        view(&matrix),
+        values.as_diagonal_mut(),
+        Some(vectors.as_mut()),
+        Par::Seq,
+        MemStack::new(&mut MemBuffer::new(scratch)),
+        Default::default(),
+    )
+    .ok()?;
+    Some((values.iter().copied().collect(), copied(vectors.as_ref())))
 }
 
 /// By the double-shift QR iteration. faer's multishift one can stall for minutes on a long chain of delays.
@@ -68,21 +87,24 @@ pub(crate) fn eig(matrix: Array2<f64>, with_vectors: bool) -> Option<(Array1<Com
     Some((values, vectors))
 }
 
+/// For no more rows than columns.
 pub(crate) fn svd(matrix: Array2<Complex64>) -> Option<Svd> {
-    let found = view(&matrix).thin_svd().ok()?;
-    Some((
-        copied(found.U()),
-        found.S().column_vector().iter().map(|value| value.re).collect(),
-        copied(found.V()),
-    ))
-}
-
-pub(crate) fn cholesky(matrix: Array2<f64>) -> Option<Array2<f64>> {
-    Some(copied(view(&matrix).llt(Side::Lower).ok()?.L()))
-}
-
-pub(crate) fn qr(matrix: Array2<f64>) -> Array2<f64> {
-    copied(view(&matrix).qr().thin_R())
+    let (rows, columns) = matrix.dim();
+    let (mut u, mut v) = (Mat::zeros(rows, rows), Mat::zeros(columns, rows));
+    let mut values = Col::<Complex64>::zeros(rows);
+    let thin = ComputeSvdVectors::Thin;
+    let scratch = svd_scratch::<Complex64>(rows, columns, thin, thin, Par::Seq, Default::default());
+    faer::linalg::svd::svd(
+        view(&matrix),
+        values.as_diagonal_mut(),
+        Some(u.as_mut()),
+        Some(v.as_mut()),
+        Par::Seq,
+        MemStack::new(&mut MemBuffer::new(scratch)),
+        Default::default(),
+    )
+    .ok()?;
+    Some((copied(u.as_ref()), values.iter().map(|value| value.re).collect(), copied(v.as_ref())))
 }
 
 pub(crate) fn solve_upper(upper: &ArrayRef2<f64>, transposed: bool, right: &mut Array2<f64>) {
