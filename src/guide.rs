@@ -1,18 +1,21 @@
-//! The manual. These modules hold only text, and exist only in the documentation.
+//! The manual. These modules hold only text, and exist only in the documentation. Start with the [tutorial].
 
 /// A page of `docs/` as a module. The first definition of a link wins, so those here replace the
 /// page's own. Rustdoc copies no files, so the figures are hidden in the text and inlined after it.
 macro_rules! page {
     ($name:ident $(, $figure:literal)*) => {
         /// [algorithms]: crate::guide::algorithms
+        /// [designs]: crate::guide::designs
         /// [installation]: crate::guide::installation
         /// [learning]: crate::guide::learning
         /// [log files]: crate::guide::log_files
         /// [paper]: crate::guide::paper
         /// [performance]: crate::guide::performance
         /// [robustness]: crate::guide::robustness
+        /// [running]: crate::guide::running
         /// [solvers]: crate::guide::solvers
         /// [storage]: crate::guide::storage
+        /// [tutorial]: crate::guide::tutorial
         ///
         // The pages' code uses these features, so it is tested only with them.
         #[cfg_attr(
@@ -30,6 +33,7 @@ macro_rules! page {
     };
 }
 
+page!(tutorial, "tanks_bode", "tanks_run");
 page!(algorithms);
 page!(architecture);
 page!(designs, "cart_pole", "swing_up");
@@ -40,6 +44,7 @@ page!(migrating);
 page!(paper, "paper_rows", "paper_sweeps", "paper_exploration_10000", "paper_exploration_100");
 page!(performance);
 page!(robustness, "iss_envelope");
+page!(running);
 page!(solvers);
 page!(storage);
 

@@ -5,10 +5,7 @@ use std::hint::black_box;
 use allocation_counter::measure;
 use lqr_pi::linalg::RiccatiSolver;
 use lqr_pi::ndarray::{Array1, Array2, array};
-use lqr_pi::{
-    Controller, Cost, Exploration, Identifier, LinearSystem, Moments, OutputModel, Plant,
-    lqg_with_integrators,
-};
+use lqr_pi::*;
 
 /// A chain of slightly unstable states, each coupled to the next, with an input on every `spacing`-th.
 fn chain(n: usize, spacing: usize) -> (Array2<f64>, Array2<f64>) {
@@ -72,20 +69,49 @@ fn lagging_rig() -> OutputModel {
 }
 
 #[test]
-fn controllers_with_a_state_do_not_allocate() {
-    let (one, value) = (Array2::eye(1), array![0.5]);
-    let mut law = lqg_with_integrators(&lagging_rig(), &Cost::new(&one, &one).unwrap(), &value).unwrap();
-    let (plant, array) = (lqr_pi::DelayedSystem::new(lagging_rig().system(), 9).unwrap(), array![1.0, 2.0]);
-    let mut delayed = lqr_pi::dlqr_with_delay(&plant, &Cost::new(&Array2::eye(2), &one).unwrap()).unwrap();
+fn no_law_allocates_in_a_tick() -> Result<()> {
+    let (rig, one, value) = (lagging_rig(), Array2::eye(1), array![0.5]);
+    let (cost, state) = (Cost::new(&Array2::eye(2), &one)?, array![1.0, 2.0]);
+    let servo = ServoModel::new(&rig, &[0])?.with_input_loads(&[0.1])?;
+    let plan = [Waypoint::new(rig.system(), &cost, &state, &value)?];
+    let laws: Vec<(Box<dyn ControlLaw>, _)> = vec![
+        (
+            Box::new(
+                lqg_with_integrators(&rig, &Cost::new(&one, &one)?, &value)?
+                    .with_rate_limits(&array![1e-3])?,
+            ),
+            &value,
+        ),
+        (Box::new(servo.with_running_filter(&array![[0.1, 0.1]])?), &value),
+        (Box::new(dlqr_with_delay(&DelayedSystem::new(rig.system(), 9)?, &cost)?), &state),
+        (Box::new(tracking_lqr(&plan, cost.q(), &state)?.follower()?), &state),
+    ];
+    for (kind, (mut law, measured)) in laws.into_iter().enumerate() {
+        let counted = measure(|| {
+            law.set_point(measured).unwrap();
+            black_box(law.input(measured).unwrap());
+            black_box(law.input_from_some(&[None; 2][..measured.len()]).unwrap());
+            law.applied(&value).unwrap();
+            law.reset();
+        });
+        assert_eq!(counted.count_total, 0, "law {kind}");
+    }
+    Ok(())
+}
+
+#[test]
+fn the_filter_does_not_allocate() -> Result<()> {
+    let (rig, state, value) = (lagging_rig(), array![1.0, 2.0], array![0.5]);
+    let mut filter = KalmanFilter::new(&rig, &state, &Array2::eye(2))?;
     let counted = measure(|| {
-        law.set_point(&value).unwrap();
-        black_box(law.input(&value).unwrap());
-        law.applied(&value).unwrap();
-        law.reset();
-        black_box(delayed.input(&array).unwrap());
-        delayed.applied(&value).unwrap();
+        filter.set_model(&rig).unwrap();
+        filter.correct(&value).unwrap();
+        filter.predict(&value).unwrap();
+        filter.correct_with(&[Some(1.0)], &value, rig.output()).unwrap();
+        filter.predict_with(&state, rig.system().a()).unwrap();
     });
     assert_eq!(counted.count_total, 0);
+    Ok(())
 }
 
 #[test]

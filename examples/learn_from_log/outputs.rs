@@ -63,6 +63,7 @@ pub fn run(arguments: &Arguments, out: &mut String) -> Outcome<()> {
     bar.set_message("judging the controller");
     let model = found.model();
     let law = lqg_with_integrators(model, &cost, &sums).map_err(explain)?;
+    let law = log.period().into_iter().try_fold(law, OutputFeedback::with_period)?;
     writeln!(out, "\nController: s+ = a s + b (y - y0), u = u0 + c s + d (y - y0), about")?;
     describe_point(out, &log, model.output_point().iter().chain(model.input_point()), &cost)?;
     for (name, _) in log.state_names().iter().zip(&sums).filter(|(_, weight)| **weight > 0.0) {

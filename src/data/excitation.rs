@@ -7,12 +7,12 @@ use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, s};
 use super::Moments;
 use super::moments::frame::{Frame, NO_SPREAD, invert_lower, ridged_factor};
 use super::moments::sums::{Expanded, Sums};
-use super::random::{Normals, Stream};
 use crate::error::{Deficiency, Error, Signal};
 use crate::linalg::arrays::{Mapped, vector_from_fn};
 use crate::linalg::dense::{self, largest, norm};
 use crate::linalg::symmetric::congruence;
 use crate::linalg::vectorize::pairs;
+use crate::simulation::random::{Normals, Stream};
 
 /// A column is dependent if earlier ones explain all but this fraction of its spread.
 const DEPENDENT: f64 = 3e-7;

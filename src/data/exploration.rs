@@ -2,11 +2,11 @@
 
 use ndarray::{Array2, ArrayRef2, ArrayView1, aview1};
 
-use super::random::{NoiseTape, Normals, Stream};
 use super::{MAX_MAGNITUDE, Plant, Transitions};
 use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::linalg::rows::{Columns, Vector};
+use crate::simulation::random::{NoiseTape, Normals, Stream};
 
 /// The policy u = −Kx + v that collects data, with independent normal v.
 ///

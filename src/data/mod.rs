@@ -1,4 +1,4 @@
-//! Plants that can be run, and the data that they give.
+//! The data that a plant gives.
 //!
 //! A log of some sensors is a [`Recording`]. A log of the whole state is [`Transitions`], or their [`Moments`], which have
 //! a fixed size. Each comes from arrays, from a [`Plant`] under an [`Exploration`], or from a
@@ -19,12 +19,9 @@ mod exploration;
 #[cfg(feature = "csv")]
 mod log;
 pub(crate) mod moments;
-mod plant;
-pub(crate) mod random;
 mod recording;
 pub(crate) mod regression;
 mod response;
-mod simulator;
 mod transitions;
 
 pub use excitation::Excitation;
@@ -32,10 +29,10 @@ pub use exploration::Exploration;
 #[cfg(feature = "csv")]
 pub use log::{Column, DateOrder, DecimalMark, LogReader, LogSummary};
 pub use moments::Moments;
-pub use plant::Plant;
 pub use recording::Recording;
-pub use simulator::Simulator;
 pub use transitions::Transitions;
 
-/// The largest magnitude in a log. Products of two such numbers, summed over any log, stay finite.
-const MAX_MAGNITUDE: f64 = 1e100;
+use crate::simulation::MAX_MAGNITUDE;
+// Released programs find these here.
+#[doc(no_inline)]
+pub use crate::simulation::{Plant, Simulator};

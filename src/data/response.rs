@@ -1,15 +1,15 @@
 //! Recordings of a simulated output model.
 
-use ndarray::{Array1, Array2, ArrayRef2};
+use ndarray::{Array2, ArrayRef2};
 
-use super::random::{Normals, Stream};
 use super::recording::check_size;
 use super::transitions::check_table;
 use super::{MAX_MAGNITUDE, Recording};
-use crate::design::OutputFeedback;
 use crate::error::{Error, Result};
 use crate::linalg::dense::largest;
 use crate::model::OutputModel;
+use crate::runtime::OutputFeedback;
+use crate::simulation::rig::{ModelRig, Rig};
 
 impl OutputModel {
     /// The recording that these `inputs` give, one row for each sample, from rest at the operating
@@ -43,6 +43,12 @@ impl OutputModel {
         seed: u64,
     ) -> Result<Recording> {
         law.check_plant(self.output_dim(), self.input_dim(), self.has_feedthrough())?;
+        if !law.disturbance_point().is_empty() {
+            return Err(Error::invalid(
+                "the law",
+                "it measures disturbances, which only a `Simulation` can give it",
+            ));
+        }
         self.respond(Some(law.clone()), ("pushes", pushes), seed)
     }
 
@@ -58,26 +64,25 @@ impl OutputModel {
         }
         check_size(rows, self.output_dim(), self.input_dim())?;
         check_table(argument, given, (rows, self.input_dim()))?;
-        let ((into_state, into_output), system) = (self.noise_factors()?, self.system());
         let (mut outputs, mut inputs) = (Array2::zeros((rows, self.output_dim())), given.to_owned());
-        let (mut state, mut normals) =
-            (Array1::zeros(system.state_dim()), Normals::new(seed, Stream::ProcessNoise));
+        let mut rig = ModelRig::new(self, seed)?;
         for (step, (mut output, mut input)) in
             outputs.rows_mut().into_iter().zip(inputs.rows_mut()).enumerate()
         {
-            let diverged = || Error::RolloutDiverged { step };
-            let noise = Array1::from_shape_simple_fn(into_state.ncols(), || normals.draw());
-            output.assign(&(self.output().dot(&state) + into_output.dot(&noise) + self.output_point()));
-            if let Some(law) = &law {
-                input += &law.command(&output);
+            let diverged = |_| Error::RolloutDiverged { step };
+            if let Some(law) = law.as_mut().filter(|_| self.has_feedthrough()) {
+                input += law.planned_input().map_err(diverged)?;
             }
-            let deviation = &input - self.input_point();
-            output += &self.feedthrough().dot(&deviation);
-            (largest(output.iter().chain(&input)) <= MAX_MAGNITUDE).then_some(()).ok_or_else(diverged)?;
+            let (exact, error) = rig.read(&input)?;
+            output.assign(&(exact + error));
             if let Some(law) = &mut law {
-                law.input(&output).map_err(|_| diverged())?;
+                let command = law.input(&output).map_err(diverged)?;
+                input.scaled_add(f64::from(!self.has_feedthrough()), command);
             }
-            state = system.a().dot(&state) + system.b().dot(&deviation) + into_state.dot(&noise);
+            (largest(output.iter().chain(&input)) <= MAX_MAGNITUDE)
+                .then_some(())
+                .ok_or(Error::RolloutDiverged { step })?;
+            rig.step(&input)?;
         }
         Recording::new(&outputs, &inputs)
     }

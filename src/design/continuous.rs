@@ -21,7 +21,7 @@ use num_complex::Complex64;
 
 use super::LqrSolution;
 use super::filter::{FilterProblem, SteadyFilter};
-use super::gramians::from_factor;
+use crate::analysis::gramians::from_factor;
 use crate::error::Result;
 use crate::linalg::arrays::sort_by;
 use crate::linalg::lyapunov::continuous::solve_stable;

@@ -1,12 +1,18 @@
 //! The regulator for a plant whose input is delayed.
 
-use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
+use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
 
-use super::{Controller, dlqr};
-use crate::error::Result;
+use super::dlqr;
+use crate::error::{Error, Result};
 use crate::linalg::arrays::matrix_from_fn;
 use crate::linalg::check;
+use crate::linalg::dense::norm;
+use crate::linalg::frequency::{Response, complex_norm};
+use crate::linalg::lyapunov::check_rounded_gain;
+use crate::linalg::precision::{Loop, Precise, Precision};
+use crate::linalg::structure::Time;
 use crate::model::{Cost, LinearSystem};
+use crate::runtime::DelayController;
 
 /// A delay within this fraction of a whole number of periods is that number, since 0.3 / 0.1 is not 3 in `f64`.
 const WHOLE: f64 = 8.0 * f64::EPSILON;
@@ -84,7 +90,8 @@ impl DelayedSystem {
 /// times, and the rounding of the gain too.
 ///
 /// # Errors
-/// As for [`dlqr`]. [`Overflow`](crate::Error::Overflow) if an unstable mode outgrows `f64` within the delay.
+/// As for [`dlqr`]. [`Error::Overflow`] if an unstable mode outgrows `f64` within the delay, and
+/// [`Error::IllConditioned`] if it grows so much that the rounded gain does not stabilize, or cannot be shown to.
 ///
 /// ```
 /// use lqr_pi::{Cost, DelayedSystem, LinearSystem, dlqr_with_delay, ndarray::array};
@@ -107,60 +114,71 @@ pub fn dlqr_with_delay(delayed: &DelayedSystem, cost: &Cost) -> Result<DelayCont
     });
     let weight = unweighted.t().dot(&cost.weight()).dot(&unweighted);
     let best = dlqr(system, &Cost::from_weight(&weight, n).with_discount(cost.discount())?)?;
-    let (mut gain, mut ahead) = (Array2::zeros((m, n + delayed.steps * m)), best.gain().clone());
-    for k in (0..delayed.steps).rev() {
-        gain.slice_mut(s![.., n + k * m..n + (k + 1) * m]).assign(&ahead.dot(system.b()));
-        ahead = ahead.dot(system.a());
+    let rounded = RoundedGain::new(system, best.gain(), delayed.steps)?;
+    if !rounded.is_near_enough(system, best.gain(), cost.discount())? {
+        check_dense_loop(delayed, &rounded.gain, cost.discount())?;
     }
-    gain.slice_mut(s![.., ..n]).assign(&ahead);
-    let (joined, gain) = (Array1::zeros(gain.ncols()), check::result("the gain", gain)?);
-    Ok(DelayController { law: Controller::of_any_width(gain), joined, states })
+    let both = concatenate![Axis(1), *system.a(), *system.b()];
+    DelayController::new(rounded.gain, both.slice_move(s![..states, ..]))
 }
 
-/// A regulator that keeps its own pending inputs. Made by [`dlqr_with_delay`]. It never allocates.
-#[derive(Clone, Debug)]
-pub struct DelayController {
-    law: Controller,
-    /// The last state, and the pending inputs.
-    joined: Array1<f64>,
-    states: usize,
+/// The gain [KAᵈ, KAᵈ⁻¹B, …, KB] on the state and the pending inputs, and what its rounding changes.
+struct RoundedGain {
+    gain: Array2<f64>,
+    /// The error of the gain on the state.
+    state_error: Array2<f64>,
+    /// The sum of the magnitudes of the errors on the pending inputs.
+    input_errors: Array2<f64>,
 }
 
-impl DelayController {
-    /// The gain on the state of [`DelayedSystem::augmented`]: x, and then the pending inputs, oldest first.
-    pub fn gain(&self) -> &Array2<f64> {
-        self.law.gain()
-    }
-
-    /// The input to give now. Call it once a sample, since it remembers the input.
-    ///
-    /// # Errors
-    /// The state must be finite and of the right length, and the input must not overflow.
-    pub fn input(&mut self, state: &ArrayRef1<f64>) -> Result<&Array1<f64>> {
-        check::vector("state", state, self.states)?;
-        self.joined.slice_mut(s![..self.states]).assign(state);
-        let input = self.law.input(&self.joined)?;
-        let pending = &mut self.joined.as_slice_mut().expect("contiguous")[self.states..];
-        if let Some(last) = pending.len().checked_sub(input.len()) {
-            pending.copy_within(input.len().., 0);
-            pending[last..].iter_mut().zip(input).for_each(|(slot, &x)| *slot = x);
+impl RoundedGain {
+    fn new(system: &LinearSystem, undelayed: &Array2<f64>, steps: usize) -> Result<Self> {
+        let (n, m) = system.b().dim();
+        let [a, b, mut ahead] =
+            [system.a(), system.b(), undelayed].map(|matrix| Precision::DoubleDouble.exact(matrix));
+        let error_of = |exact: &Precise, rounded: &Array2<f64>| exact.plus_undisturbed(&-rounded).rounded();
+        let (mut gain, mut input_errors) = (Array2::zeros((m, n + steps * m)), Array2::zeros((m, m)));
+        for k in (0..steps).rev() {
+            let exact = &ahead * &b;
+            let rounded = check::result("the gain", exact.rounded())?;
+            input_errors += &error_of(&exact, &rounded).abs();
+            gain.slice_mut(s![.., n + k * m..n + (k + 1) * m]).assign(&rounded);
+            ahead = ahead * &a;
         }
-        Ok(input)
+        let rounded = check::result("the gain", ahead.rounded())?;
+        gain.slice_mut(s![.., ..n]).assign(&rounded);
+        Ok(Self { gain, state_error: error_of(&ahead, &rounded), input_errors })
     }
 
-    /// Replaces the last input by the one that was really given, as after saturation.
+    /// Whether the small-gain theorem shows that the rounded gain stabilizes, in time that does not grow with the delay.
     ///
-    /// # Errors
-    /// It must be finite and of the right length.
-    pub fn applied(&mut self, input: &ArrayRef1<f64>) -> Result<()> {
-        check::vector("input", input, self.gain().nrows())?;
-        let pending = self.joined.iter_mut().skip(self.states).rev();
-        pending.zip(input.iter().rev()).for_each(|(slot, &x)| *slot = x);
-        Ok(())
+    /// The predicted state runs the loop of the undelayed gain. The errors feed delayed copies of its state and of its input
+    /// back into that loop, and a delay has a gain of one.
+    fn is_near_enough(&self, system: &LinearSystem, undelayed: &Array2<f64>, discount: f64) -> Result<bool> {
+        /// The theorem allows one. This leaves room for the rounding of the test.
+        const SMALL_GAIN: f64 = 0.5;
+        if norm(&self.state_error) + norm(&self.input_errors) == 0.0 {
+            return Ok(true);
+        }
+        let dynamics = Loop { discount, ..system.unrounded_loop(undelayed)? }.formed(Precision::DoubleDouble);
+        let peak = |c: &Array2<f64>| -> Result<f64> {
+            let direct = Array2::zeros(self.input_errors.dim());
+            let response = Response::new(&dynamics, system.b(), c, &direct, Time::Discrete)?;
+            Ok(response.highest(&|angle, floor| complex_norm(&response.at(angle, floor)?))?.0)
+        };
+        let of_inputs = norm(&self.input_errors) * (1.0 + peak(undelayed).unwrap_or(f64::INFINITY));
+        Ok(peak(&self.state_error).unwrap_or(f64::INFINITY) + of_inputs <= SMALL_GAIN)
     }
+}
 
-    /// Takes the pending inputs as zero again.
-    pub fn reset(&mut self) {
-        self.joined.fill(0.0);
+/// The test of [`dlqr`], on the plant with its pending inputs.
+fn check_dense_loop(delayed: &DelayedSystem, gain: &Array2<f64>, discount: f64) -> Result<()> {
+    /// With more states, its powers would take many seconds.
+    const MAX_STATES: usize = 400;
+    if gain.ncols() > MAX_STATES {
+        return Err(Error::IllConditioned {
+            problem: "the gain, whose rounding the delay magnifies too much,",
+        });
     }
+    check_rounded_gain(&Loop { discount, ..delayed.augmented()?.unrounded_loop(gain)? }, Time::Discrete)
 }

@@ -2,7 +2,8 @@
 //!
 //! Start with [`dlqr`] for a discrete model, [`lqrd`] for a continuous one under a held input, or [`lqg`] where only
 //! outputs are measured. [`Controller`] and [`OutputFeedback`] run the result, and [`margins`] says how much it can
-//! take. [`tracking_lqr`] follows a trajectory, [`dlqr_with_delay`] allows for dead time, and [`continuous`] has the
+//! take. [`ServoModel`] adds loads and measured disturbances,
+//! [`tracking_lqr`] follows a trajectory, [`dlqr_with_delay`] allows for dead time, and [`continuous`] has the
 //! designs in continuous time. The [design guide](crate::guide::designs) has a table and worked cases.
 //!
 //! ```
@@ -17,34 +18,35 @@
 //! ```
 
 pub mod continuous;
-mod controller;
 mod delay;
 mod estimator;
-pub(crate) mod feedback;
 mod filter;
-mod gramians;
+mod gap;
 mod horizon;
+mod lqg;
 mod lqr;
-mod margins;
-mod performance;
 mod sampled;
+mod servo;
 mod tracking;
 mod trajectory;
 
-pub use controller::Controller;
-pub use delay::{DelayController, DelayedSystem, dlqr_with_delay};
+pub use delay::{DelayedSystem, dlqr_with_delay};
 pub use estimator::{KalmanSolution, kalman, kalman_correlated};
-pub use feedback::{OutputFeedback, lqg, lqg_with_integrators};
-pub use gramians::{
-    controllability_factor, controllability_gramian, finite_controllability_gramian,
-    finite_observability_gramian, observability_factor, observability_gramian,
-};
+pub use gap::relative_gap;
 pub use horizon::{Schedule, finite_horizon_lqr, time_varying_lqr};
+pub use lqg::{lqg, lqg_with_integrators};
 pub use lqr::{LqrSolution, dlqr, stabilizing_gain};
-pub use margins::{LoopMargins, Margins, hinf_norm, margins};
-pub use performance::{average_cost, gain_value, relative_gap};
 pub use sampled::lqrd;
+pub use servo::ServoModel;
 pub use tracking::{Feedforward, feedforward};
 pub use trajectory::{TrackingPlan, Waypoint, tracking_lqr};
 
-pub(crate) use performance::cost_along;
+// Released programs find these here.
+#[doc(no_inline)]
+pub use crate::analysis::{
+    LoopMargins, Margins, average_cost, controllability_factor, controllability_gramian,
+    finite_controllability_gramian, finite_observability_gramian, gain_value, hinf_norm, margins,
+    observability_factor, observability_gramian,
+};
+#[doc(no_inline)]
+pub use crate::runtime::{Controller, DelayController, OutputFeedback};

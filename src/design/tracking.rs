@@ -10,6 +10,7 @@ use crate::linalg::dense::norm;
 use crate::linalg::precision::{Breakdown, CANCELLED, Quantity, Results, settle};
 use crate::linalg::structure::Pencil;
 use crate::model::LinearSystem;
+use crate::runtime::{Controller, DelayController, SetPointMap};
 
 impl LinearSystem {
     /// The plant with one more state for each output y = output · x, which sums it: z⁺ = z + y.
@@ -51,20 +52,38 @@ impl LinearSystem {
 
 /// The state and input that hold the outputs at a set point r, as linear maps of r.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Feedforward {
-    state: Array2<f64>,
-    input: Array2<f64>,
+pub struct Feedforward(pub(super) SetPointMap);
+
+impl Controller {
+    /// Makes its [set point](crate::ControlLaw::set_point) that of some outputs, and moves the target with it. The present
+    /// target is the operating point from which it moves.
+    ///
+    /// # Errors
+    /// `feedforward` must be for a plant with the gain's numbers of states and inputs.
+    pub fn with_feedforward(self, feedforward: &Feedforward) -> Result<Self> {
+        self.with_map(&feedforward.0)
+    }
+}
+
+impl DelayController {
+    /// As [`Controller::with_feedforward`], with the feed-forward of the plant without its delay.
+    ///
+    /// # Errors
+    /// As for that.
+    pub fn with_feedforward(self, feedforward: &Feedforward) -> Result<Self> {
+        self.with_map(&feedforward.0)
+    }
 }
 
 impl Feedforward {
     /// Nₓ: the steady state is Nₓr.
     pub fn state(&self) -> &Array2<f64> {
-        &self.state
+        &self.0.state
     }
 
     /// Nᵤ: the steady input is Nᵤr.
     pub fn input(&self) -> &Array2<f64> {
-        &self.input
+        &self.0.input
     }
 
     /// F = Nᵤ + KNₓ, for which u = −Kx + Fr settles at the set point.
@@ -72,8 +91,8 @@ impl Feedforward {
     /// # Errors
     /// The gain must be finite and m × n.
     pub fn reference_gain(&self, gain: &ArrayRef2<f64>) -> Result<Array2<f64>> {
-        check::matrix("gain", gain, (self.input.nrows(), self.state.nrows()))?;
-        check::result("the reference gain", gain.as_standard_layout().dot(&self.state) + &self.input)
+        check::matrix("gain", gain, (self.input().nrows(), self.state().nrows()))?;
+        check::result("the reference gain", gain.as_standard_layout().dot(self.state()) + self.input())
     }
 }
 
@@ -111,7 +130,11 @@ pub fn feedforward(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<Fee
         return Err(refuse("the plant has a zero at 1, so the inputs cannot hold some of the set points"));
     }
     let found = equilibrium(&balance, n).or(Err(Error::IllConditioned { problem: "the equilibrium" }))?;
-    Ok(Feedforward { state: found.state.value, input: found.input.value })
+    Ok(Feedforward(SetPointMap {
+        output: output.to_owned(),
+        state: found.state.value,
+        input: found.input.value,
+    }))
 }
 
 struct Equilibrium {

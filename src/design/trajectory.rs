@@ -6,6 +6,7 @@ use super::horizon::{Recursion, Stage, StageSolution};
 use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::model::{Cost, LinearSystem};
+use crate::runtime::PlanFollower;
 
 /// One step of a tracking problem: its plant, its cost, and the reference (x̄, ū) about which that cost is taken.
 ///
@@ -106,6 +107,14 @@ impl TrackingPlan {
     /// The inputs fₖ for a state on the reference. They are ūₖ if the reference obeys the plant and has no slopes.
     pub fn feedforwards(&self) -> &[Array1<f64>] {
         &self.feedforwards
+    }
+
+    /// The plan as a law that counts its own steps, and can have limits.
+    ///
+    /// # Errors
+    /// Every step must have the same number of inputs.
+    pub fn follower(&self) -> Result<PlanFollower> {
+        PlanFollower::new(&self.gains, &self.feedforwards, &self.references)
     }
 
     /// The input at `step` for this state.

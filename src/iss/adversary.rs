@@ -4,12 +4,12 @@ use ndarray::{Array2, Axis, s};
 
 use super::IssCertificate;
 use super::baseline::Baseline;
-use crate::data::random::{Normals, Stream};
 use crate::error::Result;
 use crate::iteration::{ErrorInjector, Evaluation, JUST_INSIDE, greedy_gain};
 use crate::linalg::dense;
 use crate::linalg::symmetric::{congruence, map_spectrum, symmetrized};
 use crate::linalg::{check, lyapunov};
+use crate::simulation::random::{Normals, Stream};
 
 const STARTS: usize = 8;
 const ASCENT_STEPS: usize = 40;

@@ -5,7 +5,8 @@
 
 use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
 
-use crate::design::{LqrSolution, cost_along, dlqr};
+use crate::analysis::cost_along;
+use crate::design::{LqrSolution, dlqr};
 use crate::error::{Error, Result};
 use crate::linalg::dense::largest;
 use crate::linalg::lyapunov::LoopSum;

@@ -5,11 +5,11 @@ use std::fmt;
 use ndarray::{Array2, ArrayRef2};
 
 use super::{ErrorInjector, Evaluation};
-use crate::data::random::{Normals, Stream};
 use crate::error::Result;
 use crate::linalg::check;
 use crate::linalg::dense;
 use crate::linalg::symmetric::{spectral_norm, symmetrized};
+use crate::simulation::random::{Normals, Stream};
 
 /// Keeps an error that is scaled to its bound from passing it by rounding.
 pub(crate) const JUST_INSIDE: f64 = 1.0 - 1e-13;

@@ -5,12 +5,12 @@ use ndarray::Array2;
 use super::outputs::risk_of_hidden_states;
 use super::student::two_sided_quantile;
 use super::{identify, learn};
-use crate::data::random::{Normals, Stream};
 use crate::data::{Moments, Recording, Transitions};
 use crate::design::dlqr;
 use crate::error::{Error, Result};
 use crate::linalg::{check, spectral_radius};
 use crate::model::Cost;
+use crate::simulation::random::{Normals, Stream};
 
 /// Plants drawn to estimate the risk.
 const DRAWS: u32 = 1000;

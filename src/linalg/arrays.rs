@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-use ndarray::{Array, Array1, Array2, ArrayRef, Dimension};
+use ndarray::{Array, Array1, Array2, ArrayRef, ArrayRef2, Dimension, s};
 
 /// As `Array2::from_shape_fn`.
 #[inline]
@@ -28,6 +28,15 @@ pub(crate) fn vector_from_fn<T>(length: usize, mut entry: impl FnMut(usize) -> T
         Array1::from_shape_fn(length, entry)
     }
     build(length, &mut entry)
+}
+
+/// [`first`, 0; 0, `second`].
+pub(crate) fn block_diagonal(first: &ArrayRef2<f64>, second: &ArrayRef2<f64>) -> Array2<f64> {
+    let (rows, columns) = first.dim();
+    let mut both = Array2::zeros((rows + second.nrows(), columns + second.ncols()));
+    both.slice_mut(s![..rows, ..columns]).assign(first);
+    both.slice_mut(s![rows.., columns..]).assign(second);
+    both
 }
 
 /// As ndarray's `mapv`.

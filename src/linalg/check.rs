@@ -174,6 +174,17 @@ pub(crate) fn count(argument: &'static str, value: usize, limit: usize) -> Resul
     at_most(argument, value, limit).map(|()| value)
 }
 
+/// Each index must be below `count`, and come once.
+pub(crate) fn indices(argument: &'static str, indices: &[usize], count: usize) -> Result<()> {
+    at_most(argument, indices.len(), count)?;
+    match indices.iter().enumerate().find(|&(k, index)| *index >= count || indices[..k].contains(index)) {
+        Some((_, index)) => {
+            Err(Error::invalid(argument, format!("{index} comes twice, or is not below {count}")))
+        }
+        None => Ok(()),
+    }
+}
+
 /// Passes a result on if it is finite.
 pub(crate) fn result<D: Dimension>(quantity: &'static str, array: Array<f64, D>) -> Result<Array<f64, D>> {
     if all_finite(&array) { Ok(array) } else { Err(Error::Overflow { quantity }) }

@@ -1,6 +1,6 @@
 //! The quadratic cost.
 
-use ndarray::{Array2, ArrayRef2, s};
+use ndarray::{Array2, ArrayRef2, aview1, s};
 
 use crate::error::{Error, Result};
 use crate::linalg::check;
@@ -34,6 +34,47 @@ impl Cost {
     pub fn new(q: &ArrayRef2<f64>, r: &ArrayRef2<f64>) -> Result<Self> {
         let (q, r) = (check::semidefinite("Q", q, q.nrows())?, check::semidefinite("R", r, r.nrows())?);
         Ok(Self { q, r, cross: None, discount: 1.0 })
+    }
+
+    /// The cost with these weights on the diagonals of Q and R.
+    ///
+    /// # Errors
+    /// Both must be finite and not empty, with no negative entry.
+    pub fn from_diagonals(q: &[f64], r: &[f64]) -> Result<Self> {
+        let diagonal = |argument, weights: &[f64]| {
+            check::dimension(argument, weights.len())?;
+            weights.iter().try_for_each(|&weight| check::non_negative(argument, weight).map(drop))?;
+            Ok::<_, Error>(Array2::from_diag(&aview1(weights)))
+        };
+        Ok(Self { q: diagonal("q", q)?, r: diagonal("r", r)?, cross: None, discount: 1.0 })
+    }
+
+    /// Bryson's rule: each weight is one over the square of the largest value that is acceptable for its signal (Bryson
+    /// and Ho, *Applied Optimal Control*, 1975). Infinity leaves a signal unweighted.
+    ///
+    /// # Errors
+    /// Each value must be positive, and its weight finite.
+    ///
+    /// ```
+    /// use lqr_pi::Cost;
+    ///
+    /// // 10 cm of error is as bad as 2 N of force, and the speed does not matter.
+    /// assert_eq!(Cost::bryson(&[0.1, f64::INFINITY], &[2.0])?, Cost::from_diagonals(&[100.0, 0.0], &[0.25])?);
+    /// # Ok::<(), lqr_pi::Error>(())
+    /// ```
+    pub fn bryson(largest_states: &[f64], largest_inputs: &[f64]) -> Result<Self> {
+        let weights = |argument, largest: &[f64]| -> Result<Vec<f64>> {
+            check::dimension(argument, largest.len())?;
+            let weight = |&value: &f64| match value {
+                f64::INFINITY => Ok(0.0),
+                _ => check::scalar_result("a weight", check::positive(argument, value)?.recip().powi(2)),
+            };
+            largest.iter().map(weight).collect()
+        };
+        Self::from_diagonals(
+            &weights("largest_states", largest_states)?,
+            &weights("largest_inputs", largest_inputs)?,
+        )
     }
 
     /// Sets the n × m cross weight N.

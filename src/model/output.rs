@@ -26,7 +26,6 @@ use crate::linalg::symmetric::{congruence, square_root};
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
-#[doc(alias = "ss", alias = "StateSpace")]
 pub struct OutputModel {
     system: LinearSystem,
     output: Array2<f64>,
@@ -62,6 +61,20 @@ impl OutputModel {
     pub fn with_feedthrough(self, d: &ArrayRef2<f64>) -> Result<Self> {
         check::matrix("D", d, self.feedthrough.dim())?;
         Ok(Self { feedthrough: d.as_standard_layout().into_owned(), ..self })
+    }
+
+    /// Sets the covariance of the process noise in x⁺, in place of any process noise so far.
+    ///
+    /// # Errors
+    /// `covariance` must be n × n and positive semidefinite. The model must not have shared noise.
+    pub fn with_process_noise(self, covariance: &ArrayRef2<f64>) -> Result<Self> {
+        if self.shared_noise.is_some() {
+            return Err(Error::invalid(
+                "covariance",
+                "the sensors share the old process noise, so it cannot be replaced",
+            ));
+        }
+        Ok(Self { system: self.system.with_noise_covariance(covariance)?, ..self })
     }
 
     /// Sets the covariance of v, the sensor noise that is independent of the process noise.
@@ -170,6 +183,33 @@ impl OutputModel {
         signals.slice_mut(s![l.., n..]).diag_mut().fill(1.0);
         let weight = check::result("the cost of the states", congruence(&cost.weight(), &signals))?;
         Cost::from_weight(&weight, n).with_discount(cost.discount())
+    }
+
+    /// The same sensors, with their own noise and operating point, on another plant. `inputs` are the columns of D to keep.
+    pub(crate) fn with_plant(
+        &self,
+        system: &LinearSystem,
+        output: &ArrayRef2<f64>,
+        inputs: &[usize],
+    ) -> Result<Self> {
+        system.check_output(output)?;
+        // Further sources of process noise do not reach the sensors.
+        let widened = |shared: &Array2<f64>| {
+            let sources = system.noise().map_or(0, |noise| noise.ncols());
+            concatenate![Axis(1), *shared, Array2::zeros((shared.nrows(), sources - shared.ncols()))]
+        };
+        Ok(Self {
+            system: system.clone(),
+            output: output.as_standard_layout().into_owned(),
+            feedthrough: self.feedthrough.select(Axis(1), inputs).as_standard_layout().into_owned(),
+            shared_noise: self
+                .shared_noise
+                .as_ref()
+                .map(|shared| widened(shared).as_standard_layout().into_owned()),
+            sensor_covariance: self.sensor_covariance.clone(),
+            output_point: self.output_point.clone(),
+            input_point: self.input_point.select(Axis(0), inputs),
+        })
     }
 
     pub(crate) fn has_feedthrough(&self) -> bool {

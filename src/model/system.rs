@@ -4,6 +4,7 @@ use ndarray::{Array2, ArrayRef2};
 
 use crate::error::{Error, Result};
 use crate::linalg::precision::Loop;
+use crate::linalg::symmetric::square_root;
 use crate::linalg::{check, lyapunov};
 
 /// The plant x⁺ = Ax + Bu + Cw, with n states, m inputs, and optional standard normal noise w.
@@ -44,6 +45,15 @@ impl LinearSystem {
     pub fn with_noise(self, c: &ArrayRef2<f64>) -> Result<Self> {
         check::matrix("C", c, (self.state_dim(), c.ncols()))?;
         Ok(Self { noise: Some(c.as_standard_layout().into_owned()), ..self })
+    }
+
+    /// Sets the noise by its covariance. C becomes a square root of that.
+    ///
+    /// # Errors
+    /// `covariance` must be n × n and positive semidefinite.
+    pub fn with_noise_covariance(self, covariance: &ArrayRef2<f64>) -> Result<Self> {
+        let covariance = check::semidefinite("covariance", covariance, self.state_dim())?;
+        self.with_noise(&square_root(&covariance)?)
     }
 
     /// The state matrix A.

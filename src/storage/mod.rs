@@ -2,12 +2,13 @@
 //!
 //! These records are a promise to users: see `docs/storage.md` before changing one.
 
+mod laws;
 mod models;
 mod moments;
 mod outputs;
 mod solutions;
 
-use ndarray::{Array2, ArrayRef2};
+use ndarray::{Array1, Array2, ArrayRef2};
 
 use crate::error::{Error, Result};
 use crate::linalg::arrays::matrix_from_fn;
@@ -32,6 +33,27 @@ fn from_rows(argument: &'static str, rows: &StoredMatrix) -> Result<Array2<f64>>
 fn shaped(argument: &'static str, rows: &StoredMatrix, shape: (usize, usize)) -> Result<Array2<f64>> {
     let matrix = from_rows(argument, rows)?;
     check::shape(argument, matrix.dim(), shape).map(|()| matrix)
+}
+
+/// The same for a matrix that may have no rows or no columns.
+fn shaped_or_empty(
+    argument: &'static str,
+    rows: &StoredMatrix,
+    shape: (usize, usize),
+) -> Result<Array2<f64>> {
+    let is_empty = shape.0 * shape.1 == 0 && rows.len() == shape.0 && rows.iter().all(Vec::is_empty);
+    if is_empty { Ok(Array2::zeros(shape)) } else { shaped(argument, rows, shape) }
+}
+
+/// Limits with `None` for an infinite one, which many formats cannot hold.
+type StoredLimits = Vec<Option<f64>>;
+
+fn to_limits(limits: &Array1<f64>) -> StoredLimits {
+    limits.iter().map(|&limit| limit.is_finite().then_some(limit)).collect()
+}
+
+fn from_limits(limits: &StoredLimits, none: f64) -> Array1<f64> {
+    limits.iter().map(|limit| limit.unwrap_or(none)).collect()
 }
 
 /// The number of a format. It is checked as soon as it is read, so that a later format is named as such

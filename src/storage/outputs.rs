@@ -1,11 +1,9 @@
-//! Output models and their controllers, in version 1 of their formats.
+//! Output models, in version 1 of their format.
 
 use ndarray::aview1;
 use serde::{Deserialize, Serialize};
 
-use super::{StoredMatrix, Version, from_rows, shaped, store_as, to_rows};
-use crate::design::OutputFeedback;
-use crate::design::feedback::LawMatrices;
+use super::{StoredMatrix, Version, from_rows, store_as, to_rows};
 use crate::error::Result;
 use crate::model::{LinearSystem, OutputModel};
 
@@ -51,58 +49,3 @@ impl ModelRecord {
 }
 
 store_as!(OutputModel, ModelRecord);
-
-#[derive(Serialize, Deserialize)]
-#[serde(rename = "OutputFeedback", deny_unknown_fields)]
-struct LawRecord {
-    version: Version<1>,
-    a: StoredMatrix,
-    b: StoredMatrix,
-    c: StoredMatrix,
-    d: StoredMatrix,
-    b_r: StoredMatrix,
-    d_r: StoredMatrix,
-    windup: StoredMatrix,
-    output_point: Vec<f64>,
-    input_point: Vec<f64>,
-    set_point: Vec<f64>,
-    for_feedthrough: bool,
-}
-
-impl LawRecord {
-    fn of(law: &OutputFeedback) -> Self {
-        let terms = &law.terms;
-        Self {
-            version: Version,
-            a: to_rows(&terms.a),
-            b: to_rows(&terms.b),
-            c: to_rows(&terms.c),
-            d: to_rows(&terms.d),
-            b_r: to_rows(&terms.b_r),
-            d_r: to_rows(&terms.d_r),
-            windup: to_rows(&terms.windup),
-            output_point: terms.output_point.to_vec(),
-            input_point: terms.input_point.to_vec(),
-            set_point: law.target.to_vec(),
-            for_feedthrough: terms.for_feedthrough,
-        }
-    }
-
-    fn load(self) -> Result<OutputFeedback> {
-        let (a, b) = (from_rows("a", &self.a)?, from_rows("b", &self.b)?);
-        let (c, d) = (from_rows("c", &self.c)?, from_rows("d", &self.d)?);
-        let plain = OutputFeedback::new(&a, &b, &c, &d)?
-            .with_anti_windup(&from_rows("windup", &self.windup)?)?
-            .with_operating_point(&aview1(&self.output_point), &aview1(&self.input_point))?;
-        plain.check_plant(d.ncols(), d.nrows(), self.for_feedthrough)?;
-        let mut law = OutputFeedback::at_rest(LawMatrices {
-            b_r: shaped("b_r", &self.b_r, b.dim())?,
-            d_r: shaped("d_r", &self.d_r, d.dim())?,
-            for_feedthrough: self.for_feedthrough,
-            ..plain.terms
-        });
-        law.set_point(&aview1(&self.set_point)).map(|()| law)
-    }
-}
-
-store_as!(OutputFeedback, LawRecord);

@@ -13,11 +13,13 @@ mod design;
 mod draws;
 mod envelope;
 mod feedback;
+mod filter;
 mod frequency;
 mod iss;
 #[cfg(feature = "proptest")]
 mod iss_properties;
 mod iteration;
+mod laws;
 mod learning;
 #[cfg(feature = "csv")]
 mod log_dialects;
@@ -30,6 +32,7 @@ mod reference;
 mod repeated_modes;
 mod riccati;
 mod sampling;
+mod state_space;
 #[cfg(feature = "serde")]
 mod storage;
 mod sweep;

@@ -152,3 +152,56 @@ fn output_models_and_laws_of_version_1_open() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_law_of_version_2_opens_whole() -> Result<()> {
+    let stored: Value = from_str(include_str!("../fixtures/law_v2.json")).unwrap();
+    let mut law: OutputFeedback = from_value(stored.clone()).unwrap();
+    assert_eq!((to_value(&law).unwrap(), law.period()), (stored.clone(), Some(0.25)));
+    // The command of 50 − 0.5 · 2 + 3 + 2 · 4 meets the rate limit.
+    assert_eq!(law.input(&array![47.0, 24.0])?, array![55.0]);
+    for (pointer, value) in
+        [("/version", json!(3)), ("/running/held/0", json!(1)), ("/running/rates/0", json!(-5))]
+    {
+        let mut changed = stored.clone();
+        *changed.pointer_mut(pointer).unwrap() = value;
+        assert!(from_value::<OutputFeedback>(changed).is_err(), "{pointer}");
+    }
+    Ok(())
+}
+
+#[test]
+fn a_designed_law_runs_the_same_once_stored() -> Result<()> {
+    let model = crate::laws::heaters(&array![[1.0, 0.3], [0.2, 1.0]]);
+    let law = lqg_with_integrators(&model, &Cost::new(&eye(2), &eye(2))?, &array![0.1, 0.0])?;
+    let mut law = law.with_input_limits(&array![-1.0, f64::NEG_INFINITY], &array![1.0, 2.0])?;
+    let mut loaded: OutputFeedback = from_str(&to_string(&law).unwrap()).unwrap();
+    let experiment = Simulation::new(50).set_point_at(0, &array![3.0, 1.0]).dropout(5..9, &[0]);
+    assert_eq!(experiment.run_model(&model, &mut loaded, 1)?, experiment.run_model(&model, &mut law, 1)?);
+    Ok(())
+}
+
+/// Formats without field names give a record as the list of its fields.
+#[test]
+fn a_law_opens_from_the_list_of_its_fields() {
+    let names = [
+        "version",
+        "a",
+        "b",
+        "c",
+        "d",
+        "b_r",
+        "d_r",
+        "windup",
+        "output_point",
+        "input_point",
+        "set_point",
+        "for_feedthrough",
+        "running",
+    ];
+    let first = from_str::<Value>(include_str!("../fixtures/outputs_v1.json")).unwrap()["law"].take();
+    for stored in [first, from_str(include_str!("../fixtures/law_v2.json")).unwrap()] {
+        let list = names.iter().filter_map(|name| stored.get(name).cloned()).collect();
+        assert_eq!(to_value(from_value::<OutputFeedback>(Value::Array(list)).unwrap()).unwrap(), stored);
+    }
+}

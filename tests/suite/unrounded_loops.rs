@@ -232,3 +232,25 @@ fn the_envelope_measures_against_the_exact_optimum_and_holds_the_exact_step() ->
     assert!(definite >= cases(20), "{definite}");
     Ok(())
 }
+
+#[test]
+fn a_predictor_stabilizes_as_it_is_rounded_or_is_refused() -> Result<()> {
+    let (mut given, mut refused) = (0, 0);
+    for seed in 0..cases(30) {
+        let (a, b) = crowded(seed, 2.0);
+        let delayed = DelayedSystem::new(&LinearSystem::new(&a, &b)?, 1 + seed as usize % 4)?;
+        match dlqr_with_delay(&delayed, &Cost::new(&eye(a.nrows()), &eye(1))?) {
+            Ok(law) => {
+                let dynamics = closed(&delayed.augmented()?, law.gain());
+                assert!(lyapunov(&dynamics, &exact(&eye(law.gain().ncols()))).is_some(), "seed {seed}");
+                given += 1;
+            }
+            design => {
+                assert_refused!(design, Error::IllConditioned { .. });
+                refused += 1;
+            }
+        }
+    }
+    assert!(given >= cases(8) && refused >= cases(5), "{given} and {refused}");
+    Ok(())
+}

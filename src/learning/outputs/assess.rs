@@ -6,14 +6,14 @@ use super::Identifier;
 use super::autoregression::Autoregression;
 use super::posterior::Posterior;
 use crate::data::Recording;
-use crate::data::random::{Normals, Stream};
-use crate::design::OutputFeedback;
-use crate::design::feedback::ClosedLoop;
 use crate::error::{Error, Result};
 use crate::linalg::arrays::sort_by;
 use crate::linalg::check;
 use crate::linalg::squaring::{decays, series};
-use crate::model::Cost;
+use crate::linalg::symmetric::congruence;
+use crate::model::{Cost, StateSpace};
+use crate::runtime::OutputFeedback;
+use crate::simulation::random::{Normals, Stream};
 
 /// Plants drawn for a small loop, and for a large one.
 const DRAWS: [usize; 2] = [1000, 200];
@@ -64,7 +64,7 @@ impl Identifier {
     /// # Errors
     /// As for [`assess`]. With feedthrough, the law's d must be zero.
     pub fn assess(&self, recording: &Recording, law: &OutputFeedback) -> Result<Assessment> {
-        let (l, feedthrough) = (recording.output_dim(), self.feedthrough || law.terms.for_feedthrough);
+        let (l, feedthrough) = (recording.output_dim(), self.feedthrough || law.matrices.for_feedthrough);
         law.check_plant(l, recording.input_dim(), feedthrough)?;
         check::at_most("the law's states", law.a().nrows(), MAX_STATES)?;
         let model = Autoregression::new(recording, self.past, SPARE_LAGS, feedthrough)?;
@@ -75,11 +75,13 @@ impl Identifier {
             (scaled(law.b() * &outputs)?, scaled(law.c() / &inputs)?, scaled(law.d() * &outputs / inputs)?);
         let mut assessment = Assessment {
             posterior: Posterior::new(&model),
-            law: OutputFeedback::new(law.a(), &b, &c, &d)?,
+            law: OutputFeedback::new(law.a(), &b, &c, &d)?.state_space(),
             scale: model.units.scale,
             risk: 0.0,
         };
-        let unstable = assessment.loops().filter(|closed| !decays(&closed.dynamics)).count();
+        let unstable = assessment
+            .loops()
+            .try_fold(0, |count, closed| closed.map(|closed| count + usize::from(!decays(&closed.a))))?;
         assessment.risk = unstable as f64 / assessment.draws() as f64;
         Ok(assessment)
     }
@@ -102,7 +104,7 @@ pub(crate) fn risk_of_hidden_states(recording: &Recording, gain: &Array2<f64>) -
 pub struct Assessment {
     posterior: Posterior,
     /// For the scaled signals.
-    law: OutputFeedback,
+    law: StateSpace,
     scale: Array1<f64>,
     risk: f64,
 }
@@ -129,13 +131,17 @@ impl Assessment {
         cost.check_sizes(self.law.d().ncols(), self.law.d().nrows())?;
         let weight =
             check::result("the cost", cost.weight() * &self.scale * self.scale.view().insert_axis(Axis(1)))?;
-        let average = |closed: ClosedLoop| {
-            if !decays(&closed.dynamics) {
+        let average = |closed: Result<StateSpace>| {
+            let closed = closed?;
+            if !decays(&closed.a) {
                 return Ok(f64::INFINITY);
             }
-            let value = series(&closed.dynamics, &closed.stage(&weight));
-            let average =
-                value.map(|value| closed.average(&weight, &value)).filter(|average| average.is_finite());
+            let value = series(&closed.a, &congruence(&weight, &closed.c));
+            let average = value
+                .map(|value| {
+                    (value.dot(&closed.b) * &closed.b).sum() + (weight.dot(&closed.d) * &closed.d).sum()
+                })
+                .filter(|average| average.is_finite());
             average.ok_or(Error::Overflow { quantity: "the average cost" })
         };
         let mut costs = self.loops().map(average).collect::<Result<Vec<_>>>()?;
@@ -143,15 +149,15 @@ impl Assessment {
         let outside = ((1.0 - level) / 2.0 * (costs.len() - 1) as f64) as usize;
         // Scatter raises a cost: once from the rig to the estimate, and again from there to the draws.
         let (estimate, median) =
-            (average(ClosedLoop::new(&self.posterior.draw(|| 0.0), &self.law))?, costs[costs.len() / 2]);
+            (average(self.posterior.draw(|| 0.0).closed_by(&self.law))?, costs[costs.len() / 2]);
         let unbiased =
             if estimate < median && median.is_finite() { (estimate / median).powi(2) } else { 1.0 };
         Ok((costs[outside] * unbiased, costs[costs.len() - 1 - outside]))
     }
 
     /// The same loops each time.
-    fn loops(&self) -> impl Iterator<Item = ClosedLoop> {
+    fn loops(&self) -> impl Iterator<Item = Result<StateSpace>> {
         let mut normals = Normals::new(0, Stream::Confidence);
-        (0..self.draws()).map(move |_| ClosedLoop::new(&self.posterior.draw(|| normals.draw()), &self.law))
+        (0..self.draws()).map(move |_| self.posterior.draw(|| normals.draw()).closed_by(&self.law))
     }
 }

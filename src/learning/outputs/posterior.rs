@@ -3,12 +3,12 @@
 //! They are VARX models, drawn from the distribution of their least-squares estimate. A prior that the
 //! coefficients decay would give fewer false alarms, but misses a third of the unstable loops on short logs.
 
-use ndarray::{Array2, Axis, s};
+use ndarray::{Array2, Axis, concatenate, s};
 
 use super::autoregression::Autoregression;
-use crate::design::feedback::OpenLoop;
 use crate::linalg::arrays::matrix_from_fn;
 use crate::linalg::dense;
+use crate::model::{StateSpace, TimeBase};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Posterior {
@@ -44,9 +44,9 @@ impl Posterior {
         (self.coefficients.nrows() - self.direct) / self.width * self.noise.nrows()
     }
 
-    /// A plant in observer form, for scaled signals. `normal` gives standard normal numbers, or zeros for the
+    /// A plant from [u; w] to y in observer form, for scaled signals. `normal` gives standard normal numbers, or zeros for the
     /// estimate itself.
-    pub(super) fn draw(&self, mut normal: impl FnMut() -> f64) -> OpenLoop {
+    pub(super) fn draw(&self, mut normal: impl FnMut() -> f64) -> StateSpace {
         let (l, n) = (self.noise.nrows(), self.states());
         // The noise's own uncertainty, in the large-sample form of its Wishart distribution.
         let wobble = matrix_from_fn((l, l), |(i, j)| {
@@ -65,13 +65,12 @@ impl Posterior {
         let d = if self.direct > 0 { direct.t().to_owned() } else { Array2::zeros((l, m)) };
         let a = matrix_from_fn((n, n), |(i, j)| if j < l { gain[(i, j)] } else { f64::from(j == i + l) });
         let h = matrix_from_fn((l, n), |(i, j)| f64::from(i == j));
-        OpenLoop {
+        StateSpace {
             a,
-            b: stacked(l, m) + gain.dot(&d),
-            h,
-            d,
-            into_state: gain.dot(&noise),
-            into_output: noise,
+            b: concatenate![Axis(1), stacked(l, m) + gain.dot(&d), gain.dot(&noise)],
+            c: h,
+            d: concatenate![Axis(1), d, noise],
+            time_base: TimeBase::Discrete(None),
         }
     }
 }

@@ -48,8 +48,12 @@ fn around(zeros: &[Complex64]) -> Vec<f64> {
 
 impl Response {
     /// Around the z at which zx = Ax + Bu, y = z · `mirrored` · [x; y; u] and 0 = `sum` · [x; y; u] have a solution.
-    fn around_zeros(&self, mirrored: Array2<f64>, sum: Array2<f64>) -> Option<Vec<f64>> {
-        let [a, b, ..] = &self.real;
+    fn around_zeros(
+        &self,
+        [a, b]: [&Array2<f64>; 2],
+        mirrored: Array2<f64>,
+        sum: Array2<f64>,
+    ) -> Option<Vec<f64>> {
         let (n, size) = (a.nrows(), sum.ncols());
         let (mut left, mut right) = (Array2::eye(size), Array2::zeros((size, size)));
         left.slice_mut(s![..n, ..]).assign(&concatenate![Axis(1), *a, Array2::zeros((n, n)), *b]);
@@ -71,18 +75,18 @@ impl Response {
 
     /// Where a singular value may equal `level`, and between those angles.
     pub(super) fn around_level(&self, level: f64) -> Option<Vec<f64>> {
-        let [a, b, c, d] = &self.real;
+        let [a, b, c, d] = &self.on_the_circle()?;
         let (c, d) = (c / level, d / level);
         let mirrored = concatenate![Axis(1), c.t().dot(&c), a.t(), c.t().dot(&d)];
         let sum = concatenate![Axis(1), d.t().dot(&c), b.t(), d.t().dot(&d) - Array2::<f64>::eye(d.ncols())];
-        self.around_zeros(mirrored, sum)
+        self.around_zeros([a, b], mirrored, sum)
     }
 
     /// The same for G(z) + `sign` · G(1/z), with one input and one output.
     pub(super) fn around_crossings(&self, sign: f64, level: f64) -> Vec<f64> {
-        let [a, b, c, d] = &self.real;
+        let Some([a, b, c, d]) = &self.on_the_circle() else { return Vec::new() };
         let (mirrored, direct) = (concatenate![Axis(1), a * 0.0, *a, *b], d * (1.0 + sign) - level);
         // The pencil is singular only where the function is constant, and so passes nothing.
-        self.around_zeros(mirrored, concatenate![Axis(1), *c, c * sign, direct]).unwrap_or_default()
+        self.around_zeros([a, b], mirrored, concatenate![Axis(1), *c, c * sign, direct]).unwrap_or_default()
     }
 }

@@ -1,15 +1,20 @@
 //! The response at one frequency: from a Schur form, and refined where that has too few digits.
 
+use std::f64::consts::PI;
+
 use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
 use num_complex::Complex64;
 
 use super::BLURRED;
 use crate::error::{Error, Result};
 use crate::linalg::arrays::{Mapped, matrix_from_fn};
+use crate::linalg::backend::Matrix;
+use crate::linalg::cayley::{Cayley, mean_modulus};
 use crate::linalg::dense::{largest, norm, power_of_two};
 use crate::linalg::precision::{Precise, Precision};
 use crate::linalg::scaling::{balance, similar};
 use crate::linalg::spectrum::{Balanced, block_schur};
+use crate::linalg::structure::Time;
 use crate::linalg::symmetric::spectral_norm;
 
 /// The relative error that a response may have.
@@ -21,10 +26,13 @@ const MAX_CORRECTIONS: usize = 24;
 
 type Complex = Array2<Complex64>;
 
-/// G(z) = C (zI − A)⁻¹ B + D, in balanced units and in the Schur basis of A − shift · I.
+/// G(z) or G(s) = C (zI − A)⁻¹ B + D, in balanced units and in the Schur basis of A − shift · I.
 pub(crate) struct Response {
     pub(super) real: [Array2<f64>; 4],
     shift: f64,
+    /// γ in continuous time, where an angle θ stands for s = iγ tan(θ/2). That is the Cayley transform, so the searches
+    /// over the unit circle serve both times.
+    pub(super) scale: Option<f64>,
     /// A − shift · I, which is not rounded, and C.
     exact: [Precise; 2],
     triangle: Complex,
@@ -54,7 +62,7 @@ fn joined(parts: &Array2<f64>) -> Complex {
 }
 
 /// The real matrix that takes [Re Im] of any X to that of X · `matrix`.
-fn real_form(matrix: &Complex) -> Array2<f64> {
+pub(super) fn real_form(matrix: &Complex) -> Array2<f64> {
     concatenate![Axis(0), side_by_side(matrix), side_by_side(&(matrix * Complex64::I))]
 }
 
@@ -63,15 +71,33 @@ fn into_basis(basis: &Complex, columns: &Complex) -> Complex {
     columns.t().mapped(|z| z.conj()).dot(basis).mapv_into(|z| z.conj())
 }
 
+/// The geometric mean of the moduli of the poles that are not zero.
+fn typical_frequency(triangle: &Complex) -> f64 {
+    let logarithms: Vec<f64> =
+        triangle.diag().iter().map(|pole| pole.norm().log2()).filter(|log| log.is_finite()).collect();
+    mean_modulus(logarithms.iter().sum(), logarithms.len()).unwrap_or(1.0)
+}
+
+/// The largest singular value.
+pub(crate) fn complex_norm(matrix: &Complex) -> Result<f64> {
+    if matrix.nrows().min(matrix.ncols()) == 1 {
+        return Ok(modulus(matrix));
+    }
+    let scale = power_of_two(modulus(matrix));
+    let real = real_form(matrix) / scale;
+    Ok(scale * spectral_norm(&real.t().dot(&real))?.sqrt())
+}
+
 impl Response {
     pub(crate) fn new(
         a: &Precise,
         b: &ArrayRef2<f64>,
         c: &ArrayRef2<f64>,
         d: &ArrayRef2<f64>,
+        time: Time,
     ) -> Result<Self> {
         let (n, rounded) = (b.nrows(), a.rounded());
-        let shift = Balanced::shifted(&rounded).shift;
+        let shift = if time == Time::Discrete { Balanced::shifted(&rounded).shift } else { 0.0 };
         let shifted = a.plus_undisturbed(&Array2::from_diag_elem(n, -shift));
         let matrix = shifted.rounded();
         let rest = shifted.plus_undisturbed(&-&matrix).rounded();
@@ -91,6 +117,7 @@ impl Response {
         Ok(Self {
             exact: [exact(&matrix).plus_undisturbed(&rest), exact(&real[2])],
             triangle: triangle.as_standard_layout().into_owned(),
+            scale: (time == Time::Continuous).then(|| typical_frequency(&triangle)),
             triangle_size: norm(&matrix),
             inputs: into_basis(&basis, &real[1].mapped(Complex64::from)),
             outputs: real[2].mapped(Complex64::from).dot(&basis),
@@ -100,15 +127,33 @@ impl Response {
         })
     }
 
+    /// As the unit circle sees them.
     pub(super) fn poles(&self) -> impl Iterator<Item = Complex64> {
-        self.triangle.diag().into_iter().map(|z| z + self.shift)
+        let mapped =
+            |pole: &Complex64| self.scale.map_or(pole + self.shift, |scale| (scale + pole) / (scale - pole));
+        self.triangle.diag().into_iter().map(mapped)
     }
 
-    /// At z = e^(i · angle), within [`ACCURACY`] of its own size or of `floor`.
+    /// The frequency of an angle: in radians a sample, or in rad/s in continuous time, where it may be infinite.
+    pub(crate) fn frequency(&self, angle: f64) -> f64 {
+        match self.scale {
+            None => angle,
+            Some(_) if angle >= PI => f64::INFINITY,
+            Some(scale) => scale * (angle / 2.0).tan(),
+        }
+    }
+
+    /// At this angle, within [`ACCURACY`] of its own norm or of `floor`.
     pub(crate) fn at(&self, angle: f64, floor: f64) -> Result<Complex> {
-        // z = (1 + it) / (1 − it) is exactly on the circle for any t, and z − shift is this quotient with no cancellation.
-        let t = (angle / 2.0).tan();
-        let quotient = [Complex64::new(1.0 - self.shift, t * (1.0 + self.shift)), Complex64::new(1.0, -t)];
+        self.at_frequency(self.frequency(angle), floor)
+    }
+
+    /// The same at a [frequency](Self::frequency).
+    pub(crate) fn at_frequency(&self, frequency: f64, floor: f64) -> Result<Complex> {
+        if frequency.is_infinite() {
+            return Ok(self.real[3].mapped(Complex64::from));
+        }
+        let quotient = self.point(frequency);
         let z = quotient[0] / quotient[1];
         let pivots: Vec<_> = self.triangle.diag().iter().map(|pole| (z - pole).finv()).collect();
         let (states, direct) =
@@ -167,12 +212,34 @@ impl Response {
 
     /// The largest singular value of the response [`at`](Self::at) this angle.
     pub(super) fn gain(&self, angle: f64, floor: f64) -> Result<f64> {
-        let g = self.at(angle, floor)?;
-        if g.nrows().min(g.ncols()) == 1 {
-            return Ok(modulus(&g));
+        complex_norm(&self.at(angle, floor)?)
+    }
+
+    /// s or z − shift, as a numerator and a denominator.
+    fn point(&self, frequency: f64) -> [Complex64; 2] {
+        if self.scale.is_some() {
+            return [Complex64::new(0.0, frequency), Complex64::ONE];
         }
-        let size = power_of_two(modulus(&g));
-        let real = real_form(&g) / size;
-        Ok(size * spectral_norm(&real.t().dot(&real))?.sqrt())
+        // z = (1 + it) / (1 − it) is exactly on the circle for any t, and z − shift is this quotient with no cancellation.
+        let t = (frequency / 2.0).tan();
+        [Complex64::new(1.0 - self.shift, t * (1.0 + self.shift)), Complex64::new(1.0, -t)]
+    }
+
+    /// The norm that the response would have at this angle if its paths did not cancel.
+    pub(super) fn terms(&self, angle: f64) -> f64 {
+        let [numerator, denominator] = self.point(self.frequency(angle).min(f64::MAX.sqrt()));
+        let pivots: Vec<_> =
+            self.triangle.diag().iter().map(|pole| (numerator / denominator - pole).finv()).collect();
+        modulus(&self.outputs) * modulus(&self.solved(&pivots, self.inputs.clone()))
+    }
+
+    /// A, B, C and D of a discrete system that has this response at each angle.
+    pub(super) fn on_the_circle(&self) -> Option<[Array2<f64>; 4]> {
+        let Some(scale) = self.scale else { return Some(self.real.clone()) };
+        let [a, b, c, d] = &self.real;
+        let cayley = Cayley::new(&Matrix::from_array(a), scale)?;
+        let inverse = cayley.inverse.to_array() * (2.0 * scale).sqrt();
+        let direct = c.dot(&cayley.inverse.to_array()).dot(b) + d;
+        Some([cayley.transform.to_array(), inverse.dot(b), c.dot(&inverse), direct])
     }
 }

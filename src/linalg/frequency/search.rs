@@ -18,7 +18,7 @@ const ABOVE: f64 = 1e-9;
 /// The level rises quadratically, so this is only a guard.
 const MAX_LEVELS: usize = 40;
 /// A summit of the mesh below this fraction of the highest one cannot be next to the peak.
-const CONTENDING: f64 = 0.9;
+pub(crate) const CONTENDING: f64 = 0.9;
 /// Golden sections that take two steps of the mesh to a millionth of one, and so a smooth summit to twelve digits.
 const SECTIONS: usize = 30;
 /// The first and the last step of the mesh are quartered so often. A crossing nearer to an end has the end's response.
@@ -26,8 +26,15 @@ const NEAR_ENDS: i32 = 8;
 /// A loop's response below this counts as this large, since it stands for a gain margin of 10⁴ or more.
 const FAINT: f64 = 1e-4;
 
+/// A peak below this fraction of its terms is what is left where they cancel, as in a system less itself. A pencil cannot
+/// resolve such a level, so the mesh alone decides.
+const CANCELLED: f64 = 1e-7;
+
 /// A height, and its angle.
 type Height = (f64, f64);
+
+/// A height at an angle. It need be accurate only if it is near or above the second argument.
+type Gain<'a> = &'a dyn Fn(f64, f64) -> Result<f64>;
 
 fn sampled(angles: Vec<f64>, mut height: impl FnMut(f64) -> Result<f64>) -> Result<Vec<Height>> {
     angles.into_iter().map(|angle| Ok((height(angle)?, angle))).collect()
@@ -63,9 +70,9 @@ impl Response {
     }
 
     /// The highest summit among these `angles`, or `best` if that is higher.
-    fn climb(&self, angles: Vec<f64>, mut best: Height, contending: f64) -> Result<Height> {
+    fn climb(angles: Vec<f64>, mut best: Height, contending: f64, gain_at: Gain<'_>) -> Result<Height> {
         let points = sampled(angles, |angle| {
-            let gain = self.gain(angle, best.0)?;
+            let gain = gain_at(angle, best.0)?;
             best = if gain > best.0 * (1.0 + ACCURACY) { (gain, angle) } else { best };
             Ok(gain)
         })?;
@@ -73,7 +80,7 @@ impl Response {
             // On a flat response every third point is a summit of rounding.
             let stands_out = gain >= before.0.max(after.0) && gain > before.0.min(after.0) * (1.0 + ACCURACY);
             if stands_out && gain > contending.max(CONTENDING * best.0) {
-                let found = summit([before.1, after.1], |angle| self.gain(angle, gain))?;
+                let found = summit([before.1, after.1], |angle| gain_at(angle, gain))?;
                 best = if found.0 > best.0 * (1.0 + ACCURACY) { found } else { best };
             }
         }
@@ -83,19 +90,27 @@ impl Response {
     /// The H∞ norm and its angle. It starts from the summits of the mesh, and goes on by the iteration of Bruinsma and
     /// Steinbuch (Systems & Control Letters 14, 1990).
     pub(crate) fn peak(&self) -> Result<Height> {
-        let mut best = self.climb(self.mesh(), (0.0, 0.0), 0.0)?;
+        let gain = |angle, floor| self.gain(angle, floor);
+        let on_mesh = self.highest(&gain)?;
+        // The mesh has so many points that a response which is zero at all of them is zero everywhere.
+        if on_mesh.0 == 0.0 {
+            return Ok(on_mesh);
+        }
+        let mut best = on_mesh;
         for _ in 0..MAX_LEVELS {
-            // The mesh has so many points that a response which is zero at all of them is zero everywhere.
-            if best.0 == 0.0 {
-                return Ok(best);
-            }
             let level = best.0 * (1.0 + ABOVE);
-            best = self.climb(self.around_level(level).ok_or(BLURRED)?, best, level)?;
+            let Some(angles) = self.around_level(level) else { break };
+            best = Self::climb(angles, best, level, &gain)?;
             if best.0 <= level {
                 return Ok(best);
             }
         }
-        Err(BLURRED)
+        if best.0 <= CANCELLED * self.terms(best.1) { Ok(best) } else { Err(BLURRED) }
+    }
+
+    /// The highest summit on the mesh of any measure of the response, and its angle.
+    pub(crate) fn highest(&self, gain_at: Gain<'_>) -> Result<Height> {
+        Self::climb(self.mesh(), (0.0, 0.0), 0.0, gain_at)
     }
 
     /// The response of a loop with one input and one output.

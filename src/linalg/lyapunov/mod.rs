@@ -18,7 +18,7 @@ use ndarray::{Array2, ArrayRef2};
 
 use self::equation::LyapunovJob;
 pub(crate) use self::loop_sum::LoopSum;
-pub(crate) use self::stability::{check_loop, check_rounded_gain};
+pub(crate) use self::stability::{check_continuous_loop, check_loop, check_rounded_gain};
 use super::{Report, check};
 use crate::error::Result;
 

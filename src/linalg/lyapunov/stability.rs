@@ -3,7 +3,7 @@
 use ndarray::Array2;
 
 use super::extended::{decay_time, powers, series_work};
-use super::solve_stable;
+use super::{continuous, solve_stable};
 use crate::error::{Error, Result};
 use crate::linalg::cayley::{bilinear, shift_for};
 use crate::linalg::check;
@@ -14,6 +14,8 @@ use crate::linalg::structure::{MARGIN, Time};
 /// The most that ε times the square of a loop's transient may be. A rounding of the loop is at most ε times that transient,
 /// and it takes about the reciprocal of the transient to destabilize.
 const ROBUST: f64 = 1e-3;
+
+const UNDECIDED: Error = Error::IllConditioned { problem: "the loop's stability" };
 
 /// Whether a discrete loop is so far from unstable that its rounding does not matter. Most are, and `f64` can tell.
 fn is_robust(rounded: &Array2<f64>) -> bool {
@@ -33,6 +35,16 @@ pub(crate) fn check_loop(dynamics: &Loop) -> Result<()> {
     }
 }
 
+/// [`Error::NotHurwitz`] unless a continuous loop is stable.
+pub(crate) fn check_continuous_loop(dynamics: &Loop) -> Result<()> {
+    let rounded = check::result("the closed loop", dynamics.formed(Precision::DoubleDouble).rounded())?;
+    match verdict(dynamics, Some(shift_for(&rounded).unwrap_or(1.0))) {
+        Some(Verdict::Stable) => Ok(()),
+        // The solver names the pole, or says that it cannot be placed.
+        _ => continuous::solve_stable(&rounded, &Array2::zeros(rounded.dim())).and(Err(UNDECIDED)),
+    }
+}
+
 /// The verdict of the exact loop, where the rounded one gave this `error`, or gave none but is in doubt.
 pub(super) fn overrule(dynamics: &Loop, error: Option<Error>) -> Result<()> {
     // A gain of zero leaves nothing to round, and poles on the circle take the most digits.
@@ -42,7 +54,7 @@ pub(super) fn overrule(dynamics: &Loop, error: Option<Error>) -> Result<()> {
         (Some(Verdict::Stable), _) => Ok(()),
         (_, Some(error @ Error::NotStable { .. })) => Err(error.of_closed_loop()),
         (Some(Verdict::Unstable { spectral_radius }), _) => Err(Error::NotStabilizing { spectral_radius }),
-        (None, _) => Err(Error::IllConditioned { problem: "the loop's stability" }),
+        (None, _) => Err(UNDECIDED),
     }
 }
 

@@ -25,7 +25,7 @@ use crate::error::{Mode, Result};
 pub(crate) const MARGIN: f64 = 1e-14;
 
 /// Where the stable modes lie.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Time {
     /// Inside the unit circle.
     Discrete,

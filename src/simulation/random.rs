@@ -16,6 +16,7 @@ pub(crate) enum Stream {
     Disturbance = 3,
     Adversary = 4,
     Confidence = 5,
+    SensorNoise = 6,
 }
 
 /// The one place that samples. As a method of the distribution it is compiled in the same unit as
@@ -59,7 +60,7 @@ impl Normals {
 /// The same numbers as [`Normals`], drawn ahead in batches. That keeps the generator in registers,
 /// and lets a failed step leave its draws unused.
 #[derive(Clone, Debug)]
-pub(super) struct NoiseTape {
+pub(crate) struct NoiseTape {
     normals: Normals,
     drawn: Vec<f64>,
     used: usize,
@@ -68,14 +69,14 @@ pub(super) struct NoiseTape {
 
 impl NoiseTape {
     /// A tape that gives `width` numbers a step.
-    pub(super) fn new(normals: Normals, width: usize) -> Self {
+    pub(crate) fn new(normals: Normals, width: usize) -> Self {
         let length = width * 256_usize.div_ceil(width.max(1));
         Self { normals, drawn: vec![0.0; length], used: length, width }
     }
 
     /// The numbers of the current step.
     #[inline]
-    pub(super) fn peek(&mut self) -> &[f64] {
+    pub(crate) fn peek(&mut self) -> &[f64] {
         if self.used + self.width > self.drawn.len() {
             self.refill();
         }
@@ -83,7 +84,7 @@ impl NoiseTape {
     }
 
     #[inline]
-    pub(super) fn advance(&mut self) {
+    pub(crate) fn advance(&mut self) {
         self.used += self.width;
     }
 

@@ -2,22 +2,26 @@
 
 use ndarray::{Array1, Array2, ArrayRef1, Axis, concatenate, s};
 
-use super::closed_loop::unrounded;
-use super::law::{LawMatrices, OutputFeedback};
-use crate::design::estimator::predictor_gain;
-use crate::design::{LqrSolution, dlqr};
+use super::estimator::predictor_gain;
+use super::{LqrSolution, ServoModel, dlqr};
+use crate::analysis::unrounded;
 use crate::error::{Error, Result};
 use crate::linalg::check;
-use crate::linalg::dense;
+use crate::linalg::dense::{self, largest, norm};
 use crate::linalg::lyapunov::check_rounded_gain;
 use crate::linalg::precision::Loop;
 use crate::linalg::structure::Time;
 use crate::linalg::symmetric::{CholeskyFactor, congruence, map_spectrum, symmetrized};
 use crate::model::{Cost, LinearSystem, OutputModel};
+use crate::runtime::OutputFeedback;
+use crate::runtime::output_feedback::{LawMatrices, RunningSums};
 
 /// A direction of set points counts as out of reach if less than this fraction of the cost of holding it
 /// falls on the outputs. The fractions lie between 0 and 1, so this is a few hundred roundings.
 const OUT_OF_REACH: f64 = 1e-13;
+
+/// An input whose response to the sums is below this fraction of the strongest one's does not respond at all.
+const UNMOVED: f64 = 1e-8;
 
 /// The controller that minimises the mean of yᵀQy + uᵀRu + 2yᵀNu from the outputs alone: a Kalman
 /// predictor and the optimal gain on its state. **Q weighs the outputs**, not the states.
@@ -26,6 +30,9 @@ const OUT_OF_REACH: f64 = 1e-13;
 /// so that d = 0. A [set point](OutputFeedback::set_point) is reached if the model is right, with the least
 /// input in the sense of R. Where the inputs cannot hold every output, the loop settles as near as they
 /// can in the sense of Q. For an unknown load, use [`lqg_with_integrators`].
+///
+/// A state that is constant but for its noise counts as a load: the law estimates it, and holds the weighted outputs against
+/// it. [`ServoModel`] builds such models, and takes weights on the states.
 ///
 /// The formulas are those of Åström and Wittenmark, *Computer-Controlled Systems*, 3rd edition, chapter 11.
 ///
@@ -45,14 +52,19 @@ const OUT_OF_REACH: f64 = 1e-13;
 /// ```
 #[doc(alias = "lqgreg")]
 pub fn lqg(model: &OutputModel, cost: &Cost) -> Result<OutputFeedback> {
-    lqg_with_integrators(model, cost, &Array1::zeros(model.output_dim()))
+    // A discount lets the regulator live with a constant state.
+    match ServoModel::of_constant_states(model, cost)?.filter(|_| cost.discount() == 1.0) {
+        Some(servo) => servo.lqg_of_outputs(cost),
+        None => lqg_with_integrators(model, cost, &Array1::zeros(model.output_dim())),
+    }
 }
 
 /// As [`lqg`], with integral action: the cost also has `weights[j]` times the square of the running sum of
 /// output j's error. An output of weight zero gets no integrator.
 ///
 /// The others reach their set points under any constant load, and on any plant that the law stabilizes. A
-/// weight of Qⱼⱼ/T² removes an offset in about T samples, where the plant is that quick.
+/// weight of Qⱼⱼ/T² removes an offset in about T samples, where the plant is that quick. The sums do not wind up under the
+/// law's [limits](OutputFeedback::with_input_limits), nor under those that it [hears of](OutputFeedback::applied).
 ///
 /// # Errors
 /// As for [`lqg`]. There must be a weight for each output, none negative. [`Error::NotStabilizable`] if there
@@ -106,32 +118,28 @@ pub fn lqg_with_integrators(
             .dot(&shift.ok_or(Error::IllConditioned { problem: "the sums' target" })?);
     }
 
-    let mut drive = system.b() - predictor.dot(model.feedthrough());
-    let a = system.a() - predictor.dot(&output) + drive.dot(&c);
-    let (b, mut b_r) = (drive.dot(&d) + predictor, drive.dot(&d_r));
+    let mut windup = system.b() - predictor.dot(model.feedthrough());
+    let a = system.a() - predictor.dot(&output) + windup.dot(&c);
+    let (b, mut b_r) = (windup.dot(&d) + predictor, windup.dot(&d_r));
+    let mut sums = None;
     if !summed.is_empty() {
         b_r.slice_mut(s![n.., ..]).assign(&-&picks);
-        // Back-calculation: the sums move to where they would have commanded the input applied.
-        let reach = regulator.g_uu.lower.t().dot(&c.slice(s![.., n..]));
-        let undo = dense::solve(&reach.t().dot(&reach), &reach.t().dot(&regulator.g_uu.lower.t()));
-        drive
-            .slice_mut(s![n.., ..])
-            .assign(&undo.ok_or(Error::IllConditioned { problem: "the anti-windup gain" })?);
+        let effects = c.slice(s![.., n..]).to_owned();
+        windup.slice_mut(s![n.., ..]).assign(&regulator.back_calculation(&effects)?);
+        sums = Some(regulator.running_sums(summed, effects, &d_r)?);
     }
-    let finite =
-        |matrix: Array2<f64>| check::result("the controller", matrix.as_standard_layout().into_owned());
-    let law = OutputFeedback::at_rest(LawMatrices {
-        a: finite(a)?,
-        b: finite(b)?,
-        c: finite(c)?,
-        d: finite(d)?,
-        b_r: finite(b_r)?,
-        d_r: finite(d_r)?,
-        windup: finite(drive)?,
+    let law = LawMatrices {
+        b_r,
+        d_r,
+        windup,
         output_point: model.output_point().clone(),
         input_point: model.input_point().clone(),
         for_feedthrough: model.has_feedthrough(),
-    });
+        predictor: Some(concatenate![Axis(1), output, *model.feedthrough()]),
+        sums,
+        ..LawMatrices::of_error([a, b, c, d])
+    }
+    .into_law()?;
     check_rounded_gain(&Loop { discount: cost.discount(), ..unrounded(model, &law).0 }, Time::Discrete)?;
     Ok(law)
 }
@@ -164,6 +172,40 @@ impl Regulator {
         old.indexed_iter().for_each(|((i, j), &x)| weight[(place(i), place(j))] = x);
         summed.iter().enumerate().for_each(|(k, &j)| weight[(n + k, n + k)] = weights[j]);
         Self::new(system, Cost::from_weight(&weight, size).with_discount(self.cost.discount())?)
+    }
+
+    /// The rows of the anti-windup gain that move the sums to where they would have commanded the applied input. The law
+    /// itself has a better rule, so this serves its bumpless start, and those who run its matrices by hand.
+    fn back_calculation(&self, effects: &Array2<f64>) -> Result<Array2<f64>> {
+        let root = self.g_uu.lower.t();
+        let weighted = root.dot(effects);
+        dense::solve(&weighted.t().dot(&weighted), &weighted.t().dot(&root))
+            .ok_or(Error::IllConditioned { problem: "the anti-windup gain" })
+    }
+
+    /// What the law needs to restrain the sums of these `outputs`, given the `effects` that they have on its inputs.
+    fn running_sums(
+        &self,
+        outputs: Vec<usize>,
+        mut effects: Array2<f64>,
+        d_r: &Array2<f64>,
+    ) -> Result<RunningSums> {
+        let states = self.system.state_dim();
+        let first_sum = states - outputs.len();
+        // Where the plant falls into separate loops, rounding must not let one input seem to serve the other's sum.
+        let input_scales = self.g_uu.lower.rows().into_iter().map(norm).collect::<Array1<f64>>();
+        for mut column in effects.columns_mut() {
+            let least = UNMOVED * largest(&(&column * &input_scales));
+            column.zip_mut_with(&input_scales, |effect, scale| {
+                *effect *= f64::from(effect.abs() * scale > least)
+            });
+        }
+        let mut drive = self.system.b().dot(d_r);
+        outputs.iter().enumerate().for_each(|(k, &j)| drive[(first_sum + k, j)] -= 1.0);
+        let steady =
+            dense::solve(&(Array2::eye(states) - self.system.closed_loop(self.best.gain())?), &drive)
+                .ok_or(Error::IllConditioned { problem: "the steady state of the closed loop" })?;
+        Ok(RunningSums { outputs, effects, steady: steady.slice_move(s![first_sum.., ..]) })
     }
 
     /// The steady state and input for a set point, as maps of it.

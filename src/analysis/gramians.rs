@@ -83,7 +83,7 @@ pub fn finite_observability_gramian(
 /// A Gramian, by a Lyapunov solver for the right side factorᵀ · factor.
 ///
 /// The rounding of that product would drive slow modes that the factor leaves alone, so it is solved for as well.
-pub(super) fn from_factor(
+pub(crate) fn from_factor(
     factor: &ArrayRef2<f64>,
     solve: impl Fn(&Array2<f64>) -> Result<Array2<f64>>,
 ) -> Result<Array2<f64>> {

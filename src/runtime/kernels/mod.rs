@@ -1,0 +1,9 @@
+//! The arithmetic of a tick, on slices and with `core` only. Matrices are in row-major order.
+//!
+//! Each file needs only `Real` and its siblings, so that it also compiles for a microcontroller in either precision.
+
+pub(crate) mod actuator;
+pub(crate) mod kalman;
+pub(crate) mod vectors;
+
+type Real = f64;
