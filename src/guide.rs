@@ -8,6 +8,7 @@ macro_rules! page {
         /// [designs]: crate::guide::designs
         /// [installation]: crate::guide::installation
         /// [learning]: crate::guide::learning
+        /// [limits]: crate::guide::limits
         /// [log files]: crate::guide::log_files
         /// [paper]: crate::guide::paper
         /// [performance]: crate::guide::performance
@@ -39,6 +40,7 @@ page!(architecture);
 page!(designs, "cart_pole", "swing_up");
 page!(installation);
 page!(learning);
+page!(limits, "quadrotor");
 page!(log_files);
 page!(migrating);
 page!(paper, "paper_rows", "paper_sweeps", "paper_exploration_10000", "paper_exploration_100");

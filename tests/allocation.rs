@@ -74,6 +74,7 @@ fn no_law_allocates_in_a_tick() -> Result<()> {
     let (cost, state) = (Cost::new(&Array2::eye(2), &one)?, array![1.0, 2.0]);
     let servo = ServoModel::new(&rig, &[0])?.with_input_loads(&[0.1])?;
     let plan = [Waypoint::new(rig.system(), &cost, &state, &value)?];
+    let limits = Limits::new().rates(&array![0.01]).outputs(rig.output(), &-&value, &value);
     let laws: Vec<(Box<dyn ControlLaw>, _)> = vec![
         (
             Box::new(
@@ -83,6 +84,8 @@ fn no_law_allocates_in_a_tick() -> Result<()> {
             &value,
         ),
         (Box::new(servo.with_running_filter(&array![[0.1, 0.1]])?), &value),
+        (Box::new(ConstrainedLqr::new(rig.system(), &cost, &limits)?), &state),
+        (Box::new(servo.with_limits(&cost, &limits)?), &value),
         (Box::new(dlqr_with_delay(&DelayedSystem::new(rig.system(), 9)?, &cost)?), &state),
         (Box::new(tracking_lqr(&plan, cost.q(), &state)?.follower()?), &state),
     ];
@@ -96,6 +99,20 @@ fn no_law_allocates_in_a_tick() -> Result<()> {
         });
         assert_eq!(counted.count_total, 0, "law {kind}");
     }
+    Ok(())
+}
+
+#[test]
+fn a_preview_and_a_plan_do_not_allocate() -> Result<()> {
+    let limits = Limits::new().inputs(&array![-0.1], &array![0.1]);
+    let mut law = ConstrainedLqr::new(lagging_rig().system(), &Cost::bryson(&[1.0; 2], &[1.0])?, &limits)?;
+    let (mut states, mut inputs) = (Array2::ones((30, 2)), Array2::zeros((30, 1)));
+    let counted = measure(|| {
+        law.preview_set_points(&states).and_then(|()| law.preview_loads(&states)).unwrap();
+        black_box(law.input(&states.row(0)).unwrap());
+        law.write_plan(&mut states, &mut inputs).unwrap();
+    });
+    assert_eq!(counted.count_total, 0);
     Ok(())
 }
 

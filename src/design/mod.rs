@@ -17,6 +17,7 @@
 //! # Ok::<(), lqr_pi::Error>(())
 //! ```
 
+mod constrained;
 pub mod continuous;
 mod delay;
 mod estimator;
@@ -27,6 +28,7 @@ mod lqg;
 mod lqr;
 mod sampled;
 mod servo;
+mod steady;
 mod tracking;
 mod trajectory;
 

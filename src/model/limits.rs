@@ -25,6 +25,7 @@ pub struct Limits {
     pub(crate) inputs: Option<Bounds>,
     pub(crate) rates: Option<Array1<f64>>,
     pub(crate) outputs: Option<(Array2<f64>, Bounds)>,
+    pub(crate) sensed: Option<Bounds>,
 }
 
 impl Limits {
@@ -46,6 +47,12 @@ impl Limits {
     /// `lower` ≤ `output` · x ≤ `upper`, from the next step on.
     pub fn outputs(self, output: &ArrayRef2<f64>, lower: &ArrayRef1<f64>, upper: &ArrayRef1<f64>) -> Self {
         Self { outputs: Some((output.as_standard_layout().into_owned(), Bounds::new(lower, upper))), ..self }
+    }
+
+    /// `lower` ≤ y ≤ `upper`, for the outputs of a [`ServoModel`](crate::ServoModel) with their loads and their operating
+    /// point. A status counts them after the rows of [`outputs`](Self::outputs).
+    pub fn model_outputs(self, lower: &ArrayRef1<f64>, upper: &ArrayRef1<f64>) -> Self {
+        Self { sensed: Some(Bounds::new(lower, upper)), ..self }
     }
 }
 

@@ -13,6 +13,7 @@
 //! # Ok::<(), lqr_pi::Error>(())
 //! ```
 
+pub(crate) mod constrained;
 mod cost;
 mod discretize;
 pub(crate) mod limits;

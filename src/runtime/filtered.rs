@@ -1,10 +1,10 @@
 //! A regulator on the estimate of a running Kalman filter.
 
-use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate};
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis, concatenate, s};
 
 use super::actuator::actuator_methods;
 use super::law::{algebraic_loop, check_readings};
-use super::{ControlLaw, Controller, KalmanFilter};
+use super::{ConstrainedLqr, ControlLaw, Controller, KalmanFilter};
 use crate::error::Result;
 use crate::linalg::check;
 
@@ -14,13 +14,12 @@ use crate::linalg::check;
 /// covariance grows while readings are missing, so their return is weighed rightly however long they were gone. A steady
 /// filter cannot do that. A missing disturbance keeps its last value. A tick never allocates.
 #[derive(Clone, Debug)]
-pub struct FilteredLaw {
+pub struct FilteredLaw<R = Controller> {
     filter: KalmanFilter,
     /// The filter after a reset, and before the tick in progress.
     first: KalmanFilter,
     backup: KalmanFilter,
-    /// Its set point is [r; d; v], less the operating points: the law's own, the loads and the measured disturbances.
-    regulator: Controller,
+    regulator: R,
     wiring: Wiring,
     set_point: Array1<f64>,
     /// The last readings, with NaN for a missing output.
@@ -30,6 +29,7 @@ pub struct FilteredLaw {
     /// Whether this sample's input has been given by `planned_input`.
     is_planned: bool,
     model_input: Array1<f64>,
+    /// [r; d; v], less the operating points: the set point, the loads and the measured disturbances.
     aim: Array1<f64>,
 }
 
@@ -46,8 +46,108 @@ pub(crate) struct Wiring {
     pub(crate) at_rest: Array2<f64>,
 }
 
-impl FilteredLaw {
-    pub(crate) fn new(filter: KalmanFilter, regulator: Controller, wiring: Wiring) -> Self {
+/// What acts on the estimate.
+pub(crate) trait Regulate: ControlLaw {
+    /// Takes a new set point for the held outputs.
+    fn hold(&mut self, set_point: &ArrayRef1<f64>) -> Result<()>;
+
+    /// Takes [r; d; v] before each tick.
+    fn aim_at(&mut self, aim: &ArrayRef1<f64>) -> Result<()>;
+
+    fn last_input(&self) -> &Array1<f64>;
+}
+
+/// Its own set point is all of [r; d; v].
+impl Regulate for Controller {
+    fn hold(&mut self, _: &ArrayRef1<f64>) -> Result<()> {
+        Ok(())
+    }
+
+    fn aim_at(&mut self, aim: &ArrayRef1<f64>) -> Result<()> {
+        self.set_point(aim)
+    }
+
+    fn last_input(&self) -> &Array1<f64> {
+        self.last_input()
+    }
+}
+
+/// It keeps the set point itself, since that may be known ahead.
+impl Regulate for ConstrainedLqr {
+    fn hold(&mut self, set_point: &ArrayRef1<f64>) -> Result<()> {
+        self.set_point(set_point)
+    }
+
+    fn aim_at(&mut self, aim: &ArrayRef1<f64>) -> Result<()> {
+        self.set_load(&aim.slice(s![self.design.sizes.held..]))
+    }
+
+    fn last_input(&self) -> &Array1<f64> {
+        self.last_input()
+    }
+}
+
+impl FilteredLaw<Controller> {
+    actuator_methods!(regulator.actuator);
+
+    /// The gain on the plant's states.
+    pub fn gain(&self) -> &Array2<f64> {
+        self.regulator.gain()
+    }
+}
+
+impl FilteredLaw<ConstrainedLqr> {
+    /// The regulator, with its status and its target. Its state is the model's, and its loads are the filter's.
+    pub fn regulator(&self) -> &ConstrainedLqr {
+        &self.regulator
+    }
+
+    /// Changes the regulator's settings, as with `|law| law.with_max_iterations(20)`.
+    ///
+    /// # Errors
+    /// Those of `change`. It must return a regulator of the same sizes.
+    pub fn with_regulator(
+        self,
+        change: impl FnOnce(ConstrainedLqr) -> Result<ConstrainedLqr>,
+    ) -> Result<Self> {
+        let sizes = |law: &ConstrainedLqr| {
+            [
+                (law.design.sizes.states, law.design.sizes.inputs),
+                (law.design.sizes.held, law.design.sizes.loads),
+            ]
+        };
+        let before = sizes(&self.regulator);
+        let mut regulator = change(self.regulator)?;
+        sizes(&regulator)
+            .into_iter()
+            .zip(before)
+            .try_for_each(|(found, expected)| check::shape("the regulator", found, expected))?;
+        regulator.set_point(&self.set_point)?;
+        Ok(Self { regulator, ..self })
+    }
+
+    /// As [`ConstrainedLqr::preview_set_points`].
+    ///
+    /// # Errors
+    /// As there.
+    pub fn preview_set_points(&mut self, set_points: &ArrayRef2<f64>) -> Result<()> {
+        self.regulator.preview_set_points(set_points)?;
+        self.set_point.assign(&set_points.row(set_points.nrows() - 1));
+        Ok(())
+    }
+
+    /// As [`ConstrainedLqr::write_plan`].
+    ///
+    /// # Errors
+    /// As there.
+    pub fn write_plan(&mut self, states: &mut ArrayRef2<f64>, inputs: &mut ArrayRef2<f64>) -> Result<()> {
+        self.regulator.write_plan(states, inputs)
+    }
+}
+
+#[expect(private_bounds, reason = "only these two regulators can be joined to a filter")]
+impl<R: Regulate> FilteredLaw<R> {
+    pub(crate) fn new(filter: KalmanFilter, regulator: R, wiring: Wiring) -> Self {
         let model = &filter.model;
         let loads = filter.estimate().len() - wiring.states;
         let mut law = Self {
@@ -67,8 +167,6 @@ impl FilteredLaw {
         law
     }
 
-    actuator_methods!(regulator.actuator);
-
     /// Sets the mean and the covariance of the state at the start and after each reset. They are those of
     /// [`ServoModel::augmented`](crate::ServoModel::augmented), and until set zero and the steady covariance.
     ///
@@ -83,11 +181,6 @@ impl FilteredLaw {
     /// The filter, with its estimate of the states and then of the loads.
     pub fn filter(&self) -> &KalmanFilter {
         &self.filter
-    }
-
-    /// The gain on the plant's states.
-    pub fn gain(&self) -> &Array2<f64> {
-        self.regulator.gain()
     }
 
     /// Brings the filter up to this sample. With feedthrough, the last readings had to wait for the applied input.
@@ -117,7 +210,7 @@ impl FilteredLaw {
         let measured = self.wiring.measured.iter().map(|&i| self.model_input[i] - model.input_point[i]);
         let aim = set_point.chain(loads.iter().copied()).chain(measured);
         self.aim.iter_mut().zip(aim).for_each(|(slot, value)| *slot = value);
-        self.regulator.set_point(&self.aim)?;
+        self.regulator.aim_at(&self.aim)?;
         self.regulator.input(&state).map(drop)
     }
 
@@ -156,7 +249,7 @@ impl FilteredLaw {
     }
 }
 
-impl ControlLaw for FilteredLaw {
+impl<R: Regulate> ControlLaw for FilteredLaw<R> {
     fn input(&mut self, measured: &ArrayRef1<f64>) -> Result<&Array1<f64>> {
         check::vector("measured", measured, self.readings.len())?;
         self.tick(&|j| Some(measured[j]))
@@ -197,6 +290,7 @@ impl ControlLaw for FilteredLaw {
 
     fn set_point(&mut self, set_point: &ArrayRef1<f64>) -> Result<()> {
         check::vector("set_point", set_point, self.set_point.len())?;
+        self.regulator.hold(set_point)?;
         self.set_point.assign(set_point);
         Ok(())
     }
@@ -213,9 +307,11 @@ impl ControlLaw for FilteredLaw {
         let deviations = concatenate![Axis(0), &outputs - &model.output_point, &inputs - &model.input_point];
         let mean = check::result("the estimate", self.wiring.at_rest.dot(&deviations))?;
 
+        let set_point = outputs.select(Axis(0), &self.wiring.held);
+        self.regulator.hold(&set_point)?;
         self.filter.restart(&mean, &self.first.covariance())?;
         self.regulator.reset();
-        self.set_point = outputs.select(Axis(0), &self.wiring.held);
+        self.set_point = set_point;
         self.readings.assign(measured);
         self.model_input.assign(&inputs);
         (self.is_behind, self.is_planned) = (false, false);

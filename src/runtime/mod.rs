@@ -8,6 +8,7 @@
 //! | [`Controller`] | The state | Any gain |
 //! | [`OutputFeedback`] | Some outputs | [`lqg`](crate::lqg), [`ServoModel`](crate::ServoModel), or your own matrices |
 //! | [`FilteredLaw`] | Some outputs, which may drop out for long | [`ServoModel::with_running_filter`](crate::ServoModel::with_running_filter) |
+//! | [`ConstrainedLqr`] | The state, and plans within limits | A model, a cost and [`Limits`](crate::Limits) |
 //! | [`DelayController`] | The state of a plant with dead time | [`dlqr_with_delay`](crate::dlqr_with_delay) |
 //! | [`PlanFollower`] | The state, along a trajectory | [`TrackingPlan::follower`](crate::TrackingPlan::follower) |
 //!
@@ -15,6 +16,7 @@
 //! missing readings and a start.
 
 mod actuator;
+pub(crate) mod constrained;
 mod controller;
 mod delay;
 mod filter;
@@ -24,6 +26,7 @@ pub(crate) mod kernels;
 mod law;
 pub(crate) mod output_feedback;
 
+pub use constrained::{ConstrainedLqr, PlanOutcome, PlanStatus};
 pub use controller::Controller;
 pub use delay::DelayController;
 pub use filter::KalmanFilter;

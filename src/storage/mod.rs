@@ -2,6 +2,7 @@
 //!
 //! These records are a promise to users: see `docs/storage.md` before changing one.
 
+mod constrained;
 mod laws;
 mod models;
 mod moments;

@@ -21,6 +21,7 @@ mod iss_properties;
 mod iteration;
 mod laws;
 mod learning;
+mod limits;
 #[cfg(feature = "csv")]
 mod log_dialects;
 #[cfg(feature = "csv")]
@@ -28,6 +29,7 @@ mod log_files;
 mod lyapunov;
 mod non_normal_equations;
 mod outputs;
+mod quadratic_program;
 mod reference;
 mod repeated_modes;
 mod riccati;

@@ -205,3 +205,24 @@ fn a_law_opens_from_the_list_of_its_fields() {
         assert_eq!(to_value(from_value::<OutputFeedback>(Value::Array(list)).unwrap()).unwrap(), stored);
     }
 }
+
+#[test]
+fn a_regulator_under_limits_of_version_1_opens_whole() -> Result<()> {
+    let stored: Value = from_str(include_str!("../fixtures/constrained_v1.json")).unwrap();
+    let mut law: ConstrainedLqr = from_value(stored.clone()).unwrap();
+    assert_eq!(to_value(&law).unwrap(), stored);
+    // Inputs are free, so it steps from 20 to 22 at once, with the load's help.
+    assert!((law.input(&array![20.0])?[0] - 6.75).abs() < 1e-12);
+    for (pointer, value) in [
+        ("/version", json!(2)),
+        ("/rates/0", json!(0)),
+        ("/held/0", json!([1])),
+        ("/load", json!([])),
+        ("/steps", json!(70_000)),
+    ] {
+        let mut changed = stored.clone();
+        *changed.pointer_mut(pointer).unwrap() = value;
+        assert!(from_value::<ConstrainedLqr>(changed).is_err(), "{pointer}");
+    }
+    Ok(())
+}

@@ -10,9 +10,12 @@ use crate::linalg::lyapunov::{check_loop, check_rounded_gain};
 use crate::linalg::structure::Time;
 use crate::linalg::symmetric::{CholeskyFactor, congruence};
 use crate::linalg::{check, dense};
-use crate::model::Cost;
+use crate::model::constrained::ConstrainedProblem;
+use crate::model::{Cost, Limits};
 use crate::runtime::output_feedback::LawMatrices;
-use crate::runtime::{Controller, FilteredLaw, KalmanFilter, OutputFeedback, SetPointMap, Wiring};
+use crate::runtime::{
+    ConstrainedLqr, Controller, FilteredLaw, KalmanFilter, OutputFeedback, SetPointMap, Wiring,
+};
 
 impl ServoModel {
     /// The gain of [`dlqr`] for a cost on the plant's **states** and commanded inputs, joined to the steady filter.
@@ -67,7 +70,27 @@ impl ServoModel {
         Ok(FilteredLaw::new(filter, regulator.with_map(&targets)?, wiring))
     }
 
-    pub(super) fn running_filter(&self) -> Result<(KalmanFilter, Wiring)> {
+    /// The optimal regulator under `limits`, joined to a running Kalman filter. The cost is as for [`lqg`](Self::lqg).
+    ///
+    /// The limits are on the commanded inputs, with their operating point, and on the plant's states or
+    /// [outputs](Limits::model_outputs). Those on outputs hold for the estimate, so leave room for its error.
+    ///
+    /// # Errors
+    /// As for [`ConstrainedLqr::new`] and [`with_running_filter`](Self::with_running_filter).
+    pub fn with_limits(&self, cost: &Cost, limits: &Limits) -> Result<FilteredLaw<ConstrainedLqr>> {
+        let plant = self.commanded_plant()?;
+        let offset = plant.output_point() - plant.feedthrough().dot(plant.input_point());
+        let outputs = concatenate![Axis(1), self.true_outputs(&plant), offset.insert_axis(Axis(1))];
+        let problem = ConstrainedProblem {
+            held: Some(outputs.select(Axis(0), &self.held)),
+            ..ConstrainedProblem::new(plant.system(), cost, limits, self.loads_into_state(), Some(&outputs))?
+        };
+        let regulator = ConstrainedLqr::designed(problem, &Array1::zeros(self.states), plant.input_point())?;
+        let (filter, wiring) = self.running_filter()?;
+        Ok(FilteredLaw::new(filter, regulator, wiring))
+    }
+
+    fn running_filter(&self) -> Result<(KalmanFilter, Wiring)> {
         let (model, steady) = (&self.augmented, kalman_correlated(&self.augmented)?);
         let (system, gain) = (model.system(), steady.predictor_gain());
         let balance = Array2::eye(model.state_dim()) - system.a() + gain.dot(model.output());

@@ -21,6 +21,7 @@ use crate::model::{Cost, LinearSystem, OutputModel};
 /// | Weights on the **states** | [`lqg`](Self::lqg) |
 /// | Any gain, with the steady filter | [`with_steady_filter`](Self::with_steady_filter) |
 /// | Any gain, where readings drop out for long | [`with_running_filter`](Self::with_running_filter) |
+/// | The optimum under limits | [`with_limits`](Self::with_limits) |
 ///
 /// ```
 /// use lqr_pi::{Cost, LinearSystem, OutputModel, ServoModel, Simulation, ndarray::array};

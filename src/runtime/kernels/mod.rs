@@ -4,6 +4,7 @@
 
 pub(crate) mod actuator;
 pub(crate) mod kalman;
+pub(crate) mod planner;
 pub(crate) mod vectors;
 
 type Real = f64;
