@@ -4,7 +4,7 @@
     pip install numpy scipy daqp
     python3 benches/limits.py
 
-DAQP gets the shortest horizon that gives the same inputs, found in hindsight, and is started warm. Its time leaves out
+DAQP gets the shortest horizon that is optimal for all time, found in hindsight, and is started warm. Its time leaves out
 its update for each new state.
 """
 
@@ -82,8 +82,8 @@ for name, *problem in problems():
     problem = [np.array(part, float) for part in problem]
     problem.append(1e-3 * generator.uniform(-1, 1, (TICKS, len(problem[4]))) * problem[4] @ problem[1].T)
     mine = ours(problem)
-    attempts = (peer(horizon, *problem) for horizon in range(5, 200, 5))
-    theirs = next(times for inputs, times in attempts if np.abs(inputs - mine["inputs"]).max() < 1e-5)
+    inputs, theirs = peer(int(mine["horizon"]), *problem)
+    assert np.abs(inputs - mine["inputs"]).max() < 1e-4, name
     figures = [(figure(mine["times"]), figure(theirs)) for figure in (lambda t: t[0], lambda t: t[1:].mean(), lambda t: t[1:].max())]
     cells = [f"{own * 1e6:.3g} µs, {other / own:.1f}" for own, other in figures] + [f"{time * 1e9:.0f} ns" for time in mine["quiet"][::-1]]
     print("|", " | ".join([name, *cells]), "|", flush=True)

@@ -37,6 +37,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut law = ConstrainedLqr::new(&LinearSystem::new(&a, &b)?, &Cost::new(&q, &r)?, &limits)?;
 
     let (mut times, mut inputs) = (vec![f64::INFINITY; pushes.nrows()], Vec::new());
+    let mut horizon = 1;
     for _ in 0..REPEATS {
         law.reset();
         inputs.clear();
@@ -47,11 +48,15 @@ fn main() -> Result<(), Box<dyn Error>> {
             *time = time.min(begun.elapsed().as_secs_f64());
             state = a.dot(&state) + b.dot(input) + push;
             inputs.push(input.to_vec());
+            horizon = horizon.max(law.status().constrained_steps());
         }
     }
     let near_rest = &start.row(0) * 1e-6;
     let quiet =
         [quiet_tick(&mut Controller::new(&law.gain())?, &near_rest)?, quiet_tick(&mut law, &near_rest)?];
-    println!("{}", serde_json::json!({ "times": times, "inputs": inputs, "quiet": quiet }));
+    println!(
+        "{}",
+        serde_json::json!({ "times": times, "inputs": inputs, "horizon": horizon, "quiet": quiet })
+    );
     Ok(())
 }

@@ -418,6 +418,10 @@ impl fmt::Display for Deficiency {
             }
             Self::Dependent { signal, on } => {
                 let remedy = match signal {
+                    Signal::Input(_) if matches!(on.first(), Some(Signal::Output(_))) => {
+                        "add exploration to that input, since the log shows only the controller. Only a simulation with no \
+                         noise and no feedback needs feedthrough instead"
+                    }
                     Signal::Input(_) => "add exploration to that input",
                     Signal::State(_) | Signal::Output(_) => {
                         "drop that column, or add exploration under a stabilizing gain"

@@ -1,6 +1,7 @@
 //! Line charts side by side, as an SVG file.
 
 use std::error::Error;
+use std::mem::discriminant;
 use std::ops::Range;
 use std::path::Path;
 
@@ -14,6 +15,11 @@ const COLOURS: [RGBColor; 5] = [
     RGBColor(204, 121, 167),
     RGBColor(170, 170, 170),
 ];
+
+/// A legend in this place gets room of its own above the curves.
+pub const ABOVE: SeriesLabelPosition = SeriesLabelPosition::UpperMiddle;
+/// That room for each of its lines, as a fraction of the curves' range.
+const LEGEND_LINE: f64 = 0.15;
 
 pub struct Curve {
     /// Empty for a curve that the legend leaves out.
@@ -57,10 +63,13 @@ fn draw(
         points.filter(|(x, y)| x.is_finite() && y.is_finite()).collect()
     };
     let all: Vec<_> = panel.curves.iter().flat_map(placed).collect();
-    let (xs, ys) = (
+    let (xs, mut ys) = (
         span(all.iter().map(|point| point.0)),
         span(all.iter().map(|point| point.1).chain(panel.y_reach.iter().copied())),
     );
+    if panel.legend.as_ref().is_some_and(|place| discriminant(place) == discriminant(&ABOVE)) {
+        ys.end += LEGEND_LINE * panel.curves.len() as f64 * (ys.end - ys.start);
+    }
     let mut chart = ChartBuilder::on(area)
         .caption(&panel.title, ("sans-serif", 18))
         .margin(12)

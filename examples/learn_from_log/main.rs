@@ -1,5 +1,7 @@
 //! A controller from a log file, with how far to trust it and the diagnostics in plain words.
 
+mod design;
+mod files;
 mod outputs;
 mod pictures;
 #[path = "../common/plot.rs"]
@@ -24,6 +26,7 @@ type Outcome<T> = Result<T, Box<dyn Error>>;
 ///
 /// A column is given by its name, or by its index from 0.
 #[derive(Parser)]
+#[command(name = "learn_from_log")]
 struct Arguments {
     /// The log, as delimited text
     file: PathBuf,
@@ -36,6 +39,15 @@ struct Arguments {
     /// The columns of the input, such as Q1
     #[arg(long, required = true, value_delimiter = ',')]
     inputs: Vec<String>,
+    /// Columns that act on the rig and are measured, but cannot be commanded, such as the weather
+    #[arg(long, conflicts_with = "states", value_delimiter = ',')]
+    disturbances: Vec<String>,
+    /// The lowest and the highest value of each input, such as 0:100
+    #[arg(long, conflicts_with = "states", value_name = "LOW:HIGH", value_delimiter = ',', allow_hyphen_values = true, value_parser = interval)]
+    input_limits: Vec<[f64; 2]>,
+    /// The most by which each input can change in a sample
+    #[arg(long, conflicts_with = "states", value_delimiter = ',', allow_hyphen_values = true)]
+    rate_limits: Vec<f64>,
     /// A weight for each output [default: one over its variance]
     #[arg(long, conflicts_with = "states", value_delimiter = ',', allow_hyphen_values = true)]
     output_weights: Vec<f64>,
@@ -51,6 +63,15 @@ struct Arguments {
     /// The number of states of the model [default: chosen from the data]
     #[arg(long, conflicts_with = "states")]
     order: Option<usize>,
+    /// The rows of the past that the fit starts from [default: chosen from the data]
+    #[arg(long, conflicts_with = "states", value_name = "ROWS")]
+    past: Option<usize>,
+    /// State that the rig is stable without feedback
+    #[arg(long, conflicts_with = "states")]
+    stable: bool,
+    /// Fail, and save nothing, where the verdict is "do not use"
+    #[arg(long, conflicts_with = "states")]
+    strict: bool,
     /// Let each row's input act on the outputs of the same row
     #[arg(long, conflicts_with = "states")]
     feedthrough: bool,
@@ -81,7 +102,7 @@ struct Arguments {
     /// The line on which the data begin, from 1, where the file leaves it in doubt
     #[arg(long)]
     first_line: Option<usize>,
-    /// Drop rows with missing values, and do not join their neighbours
+    /// Accept missing values. With --outputs a missing reading is predicted. Any other row is dropped, and its neighbours are not joined
     #[arg(long)]
     skip_missing: bool,
 }
@@ -115,6 +136,13 @@ fn main() -> ExitCode {
     )
 }
 
+fn interval(text: &str) -> Result<[f64; 2], String> {
+    let ends = text
+        .split_once(':')
+        .and_then(|(low, high)| Some([low.trim().parse().ok()?, high.trim().parse().ok()?]));
+    ends.ok_or_else(|| "give two numbers as LOW:HIGH, with inf for no limit".into())
+}
+
 /// A sign of life on a terminal, and nothing elsewhere.
 fn progress(message: &'static str) -> ProgressBar {
     let bar = ProgressBar::new_spinner().with_message(message);
@@ -126,8 +154,10 @@ fn reader(arguments: &Arguments, measured: &[String]) -> LogReader {
     let column = |text: &String| {
         text.trim().parse::<usize>().map_or_else(|_| Column::from(text.as_str()), Column::from)
     };
-    let mut reader = LogReader::new(measured.iter().map(column), arguments.inputs.iter().map(column))
-        .skip_missing(arguments.skip_missing);
+    let inputs = arguments.inputs.iter().chain(&arguments.disturbances);
+    let mut reader = LogReader::new(measured.iter().map(column), inputs.map(column))
+        .skip_missing(arguments.skip_missing)
+        .bridge_missing(arguments.skip_missing);
     reader = arguments.time.iter().map(column).fold(reader, LogReader::time);
     reader = arguments.episode.iter().map(column).fold(reader, LogReader::episode);
     reader = arguments.period.into_iter().fold(reader, LogReader::period);

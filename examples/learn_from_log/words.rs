@@ -9,6 +9,7 @@ use crate::Outcome;
 /// Four significant digits.
 pub fn short(value: f64) -> String {
     match value.abs().log10().floor() {
+        f64::NEG_INFINITY => "0".into(),
         exponent @ -3.0..=5.0 => format!("{value:.*}", (3.0 - exponent).max(0.0) as usize),
         _ => format!("{value:.3e}"),
     }
@@ -25,18 +26,29 @@ pub fn named(message: &impl ToString, log: &LogSummary) -> String {
             text = text.replace(&format!("{kind} {index}"), &format!("{kind} \"{name}\""));
         }
     }
-    text
+    // A bad cell is best found by its line.
+    let mut parts = text.split("row ");
+    let start = parts.next().unwrap_or_default().to_owned();
+    parts.fold(start, |text, part| {
+        let (digits, rest) = part.split_at(part.find(|c: char| !c.is_ascii_digit()).unwrap_or(part.len()));
+        match digits.parse().ok().and_then(|row| log.line_of(row)) {
+            Some(line) => format!("{text}line {line}{rest}"),
+            None => format!("{text}row {part}"),
+        }
+    })
 }
 
 /// A message of the library, with this program's flags in place of its options.
 pub fn with_flags(message: &impl ToString) -> String {
-    let options = ["time", "period", "skip_missing", "decimal_mark", "date_order", "first_line"];
+    let options = ["time", "period", "skip_missing", "decimal_mark", "date_order", "first_line", "stable"];
     let flagged = options.iter().fold(message.to_string(), |text, option| {
         text.replace(&format!("`{option}`"), &format!("--{}", option.replace('_', "-")))
     });
     flagged
         .replace("or raise the cap", "or lower --discount")
         .replace("use `identify`", "use the gain from identify")
+        .replace("needs feedthrough", "needs --feedthrough")
+        .replace("larger weights on the inputs", "larger --input-weights")
         .replace("Try feedthrough", "Try --feedthrough")
         .replace("A higher order", "A higher --order")
 }

@@ -19,5 +19,6 @@ pub use confidence::{Confidence, Jackknife};
 pub use identify::{IdentifiedModel, identify};
 pub use learn::{LearnedGain, Learner, learn};
 pub use outputs::{
-    Assessment, Finding, Identification, Identifier, OrderScore, Validation, assess, identify_outputs,
+    Assessment, BackedOff, Finding, Flaw, Identification, Identifier, OrderScore, Validation, Verdict,
+    assess, identify_outputs,
 };

@@ -11,8 +11,8 @@ const SURVEY: usize = 256;
 /// also a quarter of it.
 const MANY: usize = 8;
 
-/// Takes [x; u] of a sample and of the next, and whether the first of them ended the last pair.
-type Sink<'a> = &'a mut dyn FnMut(&[f64], &[f64], bool) -> Result<()>;
+/// Takes a sample and the next, and whether the first of them ended the last pair.
+type Sink<'a> = &'a mut dyn FnMut(&Sample, &Sample, bool) -> Result<()>;
 
 pub(super) struct Joiner<'a> {
     options: &'a LogReader,
@@ -56,7 +56,7 @@ impl<'a> Joiner<'a> {
         for (k, pair) in self.rows.windows(2).enumerate() {
             let joined = pair[1].follows && joined.get(k).is_none_or(|&joined| joined);
             if joined {
-                (self.sink)(&pair[0].values, &pair[1].values, self.continues)?;
+                (self.sink)(&pair[0], &pair[1], self.continues)?;
                 self.summary.transitions += 1;
             }
             self.continues = joined;

@@ -23,8 +23,9 @@ use ndarray::{ArrayView2, aview1};
 
 use self::joiner::Joiner;
 use self::lines::Lines;
-use self::rows::SampleReader;
+use self::rows::{Sample, SampleReader};
 pub use self::summary::LogSummary;
+use self::summary::RowLines;
 use super::transitions::check_size;
 use super::{Moments, Recording, Transitions, recording};
 use crate::error::{Error, Result};
@@ -108,6 +109,7 @@ pub struct LogReader {
     date_order: Option<DateOrder>,
     first_line: Option<usize>,
     skip_missing: bool,
+    bridge_missing: bool,
 }
 
 impl LogReader {
@@ -131,6 +133,7 @@ impl LogReader {
             date_order: None,
             first_line: None,
             skip_missing: false,
+            bridge_missing: false,
         }
     }
 
@@ -173,6 +176,13 @@ impl LogReader {
         Self { skip_missing, ..self }
     }
 
+    /// Whether [`record`](Self::record) keeps a row that lacks only readings of outputs, as
+    /// [`Recording::with_missing_readings`] does. It takes precedence over [`skip_missing`](Self::skip_missing), and the
+    /// other ways to read ignore it.
+    pub fn bridge_missing(self, bridge_missing: bool) -> Self {
+        Self { bridge_missing, ..self }
+    }
+
     /// Reads a whole log into memory.
     ///
     /// # Errors
@@ -181,10 +191,10 @@ impl LogReader {
     pub fn read(&self, reader: impl Read) -> Result<(Transitions, LogSummary)> {
         let (n, m) = (self.states.len(), self.inputs.len());
         let (mut entries, mut rows) = (Vec::new(), 0);
-        let summary = self.visit(reader, |now, next, _| {
+        let summary = self.clone().bridge_missing(false).visit(reader, |now, next, _| {
             rows += 1;
             check_size(rows, n, m)?;
-            entries.extend(now.iter().chain(&next[..n]));
+            entries.extend(now.values.iter().chain(&next.values[..n]));
             Ok(())
         })?;
         let table = ArrayView2::from_shape((rows, 2 * n + m), &entries).expect("whole rows");
@@ -198,9 +208,9 @@ impl LogReader {
     /// As for [`read`](Self::read) and [`Moments::new`], but with no limit on the length.
     pub fn stream(&self, reader: impl Read) -> Result<(Moments, LogSummary)> {
         let mut moments = Moments::new(self.states.len(), self.inputs.len())?;
-        let summary = self.visit(reader, |now, next, _| {
-            let (state, input) = now.split_at(self.states.len());
-            moments.push(&aview1(state), &aview1(input), &aview1(&next[..state.len()]))
+        let summary = self.clone().bridge_missing(false).visit(reader, |now, next, _| {
+            let (state, input) = now.values.split_at(self.states.len());
+            moments.push(&aview1(state), &aview1(input), &aview1(&next.values[..state.len()]))
         })?;
         Ok((moments, summary))
     }
@@ -212,20 +222,25 @@ impl LogReader {
     /// As for [`read`](Self::read).
     pub fn record(&self, reader: impl Read) -> Result<(Recording, LogSummary)> {
         let (l, m) = (self.states.len(), self.inputs.len());
-        let (mut entries, mut starts) = (Vec::new(), Vec::new());
+        let (mut entries, mut starts, mut lines) = (Vec::new(), Vec::new(), Vec::new());
         let summary = self.visit(reader, |now, next, continues| {
             let rows = entries.len() / (l + m);
             recording::check_size(rows + 2, l, m)?;
             if !continues {
                 starts.push(rows);
-                entries.extend(now);
+                entries.extend(&now.values);
+                lines.push(now.line);
             }
-            entries.extend(next);
+            entries.extend(&next.values);
+            lines.push(next.line);
             Ok(())
         })?;
         let table = ArrayView2::from_shape((entries.len() / (l + m), l + m), &entries).expect("whole rows");
         let (outputs, inputs) = table.split_at(ndarray::Axis(1), l);
-        Ok((Recording::with_starts(&outputs, &inputs, &starts)?, summary))
+        let (recording, kept) = Recording::bridged(&outputs, &inputs, &starts)?;
+        let skipped_rows = summary.skipped_rows + (lines.len() - kept.len()) as u64;
+        let lines = RowLines(kept.into_iter().map(|row| lines[row]).collect());
+        Ok((recording, LogSummary { skipped_rows, lines, ..summary }))
     }
 
     /// [`record`](Self::record) on a file.
@@ -252,11 +267,11 @@ impl LogReader {
         with_file(path.as_ref(), |file| self.stream(file))
     }
 
-    /// Passes [x; u] at both ends of each transition to `sink`, and whether it continues the last one.
+    /// Passes the samples at both ends of each transition to `sink`, and whether it continues the last one.
     fn visit(
         &self,
         mut reader: impl Read,
-        mut sink: impl FnMut(&[f64], &[f64], bool) -> Result<()>,
+        mut sink: impl FnMut(&Sample, &Sample, bool) -> Result<()>,
     ) -> Result<LogSummary> {
         check::dimension("states", self.states.len())?;
         check::dimension("inputs", self.inputs.len())?;

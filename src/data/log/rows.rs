@@ -209,8 +209,11 @@ impl<'a> SampleReader<'a> {
         }
         let hint = match self.numbers_in(row) {
             0 => "; delete the line, or use `skip_missing`",
-            _ if row.delimiter == b',' && row.len() > width => {
-                "; a decimal comma needs quotes, or another delimiter"
+            _ if row.len() > width && (row.delimiter != b',' || !may_be_split_numbers(row)) => {
+                "; if all rows have that many, the header lacks a name"
+            }
+            _ if row.len() > width => {
+                "; the header lacks a name, or a decimal comma needs quotes or another delimiter"
             }
             _ => "",
         };
@@ -235,15 +238,24 @@ impl<'a> SampleReader<'a> {
         let measured = self.signals + usize::from(self.options.time.is_some());
         let lacks = |k: usize, cell: &str| is_missing(cell) || (k < measured && is_bad_quality(cell));
         let mut indices = self.dialect.indices.iter().enumerate();
-        indices.find(|&(k, &index)| lacks(k, self.row().field(index))).map(|(_, &index)| index)
+        indices
+            .find(|&(k, &index)| lacks(k, self.row().field(index)) && !self.is_bridged(k))
+            .map(|(_, &index)| index)
+    }
+
+    /// Whether wanted column `k` may lack its value.
+    fn is_bridged(&self, k: usize) -> bool {
+        self.options.bridge_missing && k < self.options.states.len()
     }
 
     fn parse(&mut self, line: usize) -> Result<Sample> {
         let (row, (signals, others)) = (&self.dialect.splitter, self.dialect.indices.split_at(self.signals));
-        let values = signals
-            .iter()
-            .map(|&index| self.numbers.read(row.field(index), line, index))
-            .collect::<Result<_>>()?;
+        // Any value that is lacking here is one that may be.
+        let read = |&index: &usize| match row.field(index) {
+            cell if is_missing(cell) || is_bad_quality(cell) => Ok(f64::NAN),
+            cell => self.numbers.read(cell, line, index),
+        };
+        let values = signals.iter().map(read).collect::<Result<_>>()?;
         let time = match others
             .first()
             .filter(|_| self.options.time.is_some())
@@ -293,6 +305,16 @@ impl<'a> SampleReader<'a> {
         let LogSummary { episodes, skipped_rows, restarts, .. } = self.summary;
         Ok(LogSummary { state_names, input_names, episodes, skipped_rows, restarts, ..joined })
     }
+}
+
+/// Whether commas may have cut a row's numbers in two: none has a point, and two in a row are whole.
+fn may_be_split_numbers(row: &Splitter) -> bool {
+    let is_digits = |cell: &str| {
+        !cell.is_empty() && cell.trim_start_matches(['-', '+']).bytes().all(|byte| byte.is_ascii_digit())
+    };
+    !row.fields().any(|cell| cell.contains('.') && number(cell).is_some())
+        && (1..row.len())
+            .any(|k| is_digits(row.field(k - 1)) && row.field(k).starts_with(|c: char| c.is_ascii_digit()))
 }
 
 /// The characters from a number's decimal mark on.

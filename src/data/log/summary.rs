@@ -13,6 +13,23 @@ pub struct LogSummary {
     pub(super) restarts: u64,
     pub(super) jitter: f64,
     pub(super) period: Option<f64>,
+    pub(super) lines: RowLines,
+}
+
+/// The line of each row of a recording. Summaries that differ only in this are equal.
+#[derive(Clone, Default)]
+pub(super) struct RowLines(pub(super) Vec<usize>);
+
+impl PartialEq for RowLines {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl std::fmt::Debug for RowLines {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("..")
+    }
 }
 
 impl LogSummary {
@@ -60,6 +77,11 @@ impl LogSummary {
     /// and zero without a time column or with a clock too coarse to tell.
     pub fn jitter(&self) -> f64 {
         self.jitter
+    }
+
+    /// The line of the file, from 1, that holds a row of the [recording](crate::LogReader::record).
+    pub fn line_of(&self, row: usize) -> Option<usize> {
+        self.lines.0.get(row).copied()
     }
 
     /// The sampling period, if there is a time column.

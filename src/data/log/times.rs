@@ -9,9 +9,19 @@ const DAY: f64 = 86_400.0;
 /// A time with the day first, and with the month first. A reading that gives no date is NaN.
 pub(super) type Readings = [f64; 2];
 
-/// Orders that are beyond doubt.
-const PLAIN_DATES: [&str; 8] =
-    ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d-%b-%Y", "%d %b %Y", "%b %d, %Y", "%b %d %Y", "%d-%b-%y"];
+/// Orders that are beyond doubt. `%B` takes a month's name in full or in three letters.
+const PLAIN_DATES: [&str; 10] = [
+    "%Y-%m-%d",
+    "%Y/%m/%d",
+    "%Y.%m.%d",
+    "%d-%B-%Y",
+    "%d %B %Y",
+    "%d. %B %Y",
+    "%B %d, %Y",
+    "%B %d %Y",
+    "%Y-%B-%d",
+    "%d-%B-%y",
+];
 /// With the day first, and with the month first.
 const DOUBTFUL_DATES: [[&str; 2]; 6] = [
     ["%d/%m/%Y", "%m/%d/%Y"],

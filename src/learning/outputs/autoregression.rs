@@ -1,11 +1,12 @@
 //! The regression of the outputs on past rows: a VARX model, which fits a linear plant of any order.
 
+use super::Identifier;
+use super::exploration::check_exploration;
 use super::lagged::{LaggedRegression, Window};
 use super::signals::{Signals, Units, rows_with_past};
-use super::{Identifier, NOISE_FLOOR};
 use crate::data::Recording;
 use crate::data::excitation::check_rows;
-use crate::error::{Deficiency, Result, Signal};
+use crate::error::Result;
 use crate::linalg::check;
 
 /// The most lags that the search tries.
@@ -16,16 +17,26 @@ const SEARCHED_COLUMNS: usize = 384;
 const ROWS_TO_SEARCH: usize = 8;
 /// Any window needs this many.
 const ROWS_TO_FIT: usize = 3;
-/// A scaled signal that is predicted to within this variance counts as predicted exactly.
-const EXACTLY: f64 = 1e3 * NOISE_FLOOR;
-/// One that is not predicted to within this variance has a part of its own beyond doubt.
-const ROUGHLY: f64 = 1e-4;
 
 pub(super) struct Autoregression {
     pub(super) units: Units,
     pub(super) window: Window,
     pub(super) outputs: usize,
     pub(super) feedthrough: bool,
+    /// Whether the outputs fix an input, which feedthrough may or may not explain.
+    pub(super) may_be_the_controller: bool,
+}
+
+/// The most lags up to `most` for which there are so many rows for each regressor.
+fn allowed_lags(recording: &Recording, most: usize, rows_each: usize) -> usize {
+    let width = recording.output_dim() + recording.input_dim();
+    let fits = |&lags: &usize| rows_with_past(recording, lags) >= rows_each * lags * width;
+    (1..=most.min(SEARCHED_COLUMNS / width)).take_while(fits).count()
+}
+
+/// The rows of the window in which the search starts.
+pub(super) fn longest_window(recording: &Recording) -> usize {
+    allowed_lags(recording, SEARCHED_LAGS, ROWS_TO_SEARCH) + 1
 }
 
 impl Autoregression {
@@ -47,21 +58,18 @@ impl Autoregression {
         check_rows(recording.rows() as u64, needed * width + spent.max(lags))?;
         let units = Units::of(recording)?;
         let signals = Signals { recording, units: &units };
-        let allowed = |most: usize, rows_each: usize| {
-            let fits = |&lags: &usize| rows_with_past(recording, lags) >= rows_each * lags * width;
-            (1..=most.min(SEARCHED_COLUMNS / width)).take_while(fits).count()
-        };
         let mut model = Self {
-            window: Window::of(signals, past.unwrap_or_else(|| allowed(SEARCHED_LAGS, ROWS_TO_SEARCH))),
+            window: Window::of(signals, past.unwrap_or_else(|| longest_window(recording) - 1)),
             units: units.clone(),
             outputs,
             feedthrough,
+            may_be_the_controller: false,
         };
-        model.check_exploration()?;
+        model.may_be_the_controller = check_exploration(signals, &model.window, feedthrough)?;
         if past.is_none() {
             // The criterion drops lags that matter little to a prediction, but much to the plant's slow modes.
             let lengthened = (3 * model.best_lags()).div_ceil(2) + spare;
-            model.window = Window::of(signals, allowed(lengthened, ROWS_TO_FIT));
+            model.window = Window::of(signals, allowed_lags(recording, lengthened, ROWS_TO_FIT));
         }
         Ok(model)
     }
@@ -106,31 +114,5 @@ impl Autoregression {
         };
         let scores = (1..=self.window.lags()).map(|lags| (lags, score(lags)));
         scores.min_by(|x, y| x.1.total_cmp(&y.1)).map_or(1, |(lags, _)| lags)
-    }
-
-    /// Refuses an input that is one sine or a ramp, or that a controller made from the other signals alone.
-    /// An input that follows from a long past of its own, as a sum of many sines does, is fine.
-    fn check_exploration(&self) -> Result<(), Deficiency> {
-        let (window, l) = (&self.window, self.outputs);
-        let inputs: Vec<usize> = (l..window.width).collect();
-        let from_all = window.regress(&inputs, &[self.targets(), window.past(0..window.width)].concat());
-        for (index, &column) in inputs.iter().enumerate() {
-            let (signal, own) =
-                (Signal::Input(index), window.regress(&[column], &window.past(column..column + 1)));
-            if own.log_det(own.regressors.min(2)).exp() <= EXACTLY {
-                return Err(Deficiency::Predictable { signal });
-            }
-            let left = from_all.factor.row(from_all.regressors + index);
-            let unexplained: f64 = left.iter().skip(from_all.regressors).map(|x| x * x).sum();
-            // The floor of noise passes through the controller's coefficients.
-            let floor = EXACTLY.max(4.0 * NOISE_FLOOR * from_all.coefficients().row(index).pow2().sum());
-            if unexplained <= floor
-                && window.regress(&[column], &window.past(l..window.width)).residual_factor()[(0, 0)].powi(2)
-                    > ROUGHLY.max(floor)
-            {
-                return Err(Deficiency::Dependent { signal, on: (0..l).map(Signal::Output).collect() });
-            }
-        }
-        Ok(())
     }
 }

@@ -4,8 +4,9 @@ use std::fmt;
 
 use ndarray::{Array2, aview1};
 
-use super::autoregression::Autoregression;
+use super::identifier::{Fit, Identifier};
 use super::predictor::Predictor;
+use super::screening::{Flaw, Screened, cleaned};
 use super::signals::{Signals, Units};
 use super::validation::{Validation, simulator};
 use crate::data::{Recording, Transitions};
@@ -42,19 +43,25 @@ pub struct Identification {
     past: usize,
     predictor: Predictor,
     units: Units,
+    pub(super) options: Identifier,
 }
 
 impl Identification {
-    pub(super) fn new(
-        mut predictor: Predictor,
-        scores: Vec<OrderScore>,
-        autoregression: &Autoregression,
-        recording: &Recording,
-    ) -> Result<Self> {
-        let (mut units, past) = (autoregression.units.clone(), autoregression.window.lags());
+    pub(super) fn new(options: Identifier, fit: Fit, screened: Screened) -> Result<Self> {
+        let Fit { mut predictor, mut scores, autoregression } = fit;
+        let (mut units, past) = (autoregression.units, autoregression.window.lags());
         predictor.recentre(&mut units)?;
-        let fit = Validation::new(&predictor, Signals { recording, units: &units }, past)?;
-        Ok(Self { model: predictor.model(&units)?, scores, fit, past, predictor, units })
+        let predictor = predictor.delayed(&screened.dead_times);
+        scores.iter_mut().for_each(|score| score.order += screened.dead_times.iter().sum::<usize>());
+        let mut flaws = screened.flaws;
+        flaws.extend(autoregression.may_be_the_controller.then_some(Flaw::MayBeTheController));
+        let fit = Validation::new(
+            &predictor,
+            Signals { recording: &screened.cleaned, units: &units },
+            past,
+            flaws,
+        )?;
+        Ok(Self { model: predictor.model(&units)?, scores, fit, past, predictor, units, options })
     }
 
     /// The model, in innovation form: one white noise drives both the state and the outputs. Its state is the
@@ -64,7 +71,7 @@ impl Identification {
         &self.model
     }
 
-    /// The number of states.
+    /// The number of states, those of a dead time included.
     pub fn order(&self) -> usize {
         self.predictor.order()
     }
@@ -84,12 +91,23 @@ impl Identification {
         &self.fit
     }
 
-    /// How well it does on another recording, which is the fairer test.
+    /// How well it does on another recording, which is the fairer test. Its bad cells, hum and drift are left out.
     ///
     /// # Errors
     /// The recording must have the same columns, and no output may be constant.
     pub fn validate(&self, recording: &Recording) -> Result<Validation> {
-        Validation::new(&self.predictor, self.signals(recording)?, self.past)
+        let (signals, mut flaws) = (self.signals(recording)?, Vec::new());
+        let recording = &cleaned(recording, &mut flaws);
+        Validation::new(&self.predictor, Signals { recording, ..signals }, self.past, flaws)
+    }
+
+    /// The recording as the fit sees it: with predictions in place of bad cells and missing readings, and without hum or
+    /// drift. Take spreads for the weights from this one.
+    ///
+    /// # Errors
+    /// The recording must have the same columns.
+    pub fn mended(&self, recording: &Recording) -> Result<Recording> {
+        self.signals(recording).map(|_| cleaned(recording, &mut Vec::new()))
     }
 
     /// The outputs that the model gives from the recording's inputs alone, from the best first state of each

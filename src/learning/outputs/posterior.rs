@@ -6,9 +6,16 @@
 use ndarray::{Array2, Axis, concatenate, s};
 
 use super::autoregression::Autoregression;
-use crate::linalg::arrays::matrix_from_fn;
-use crate::linalg::dense;
+use crate::error::Result;
+use crate::linalg::arrays::{block_diagonal, matrix_from_fn};
+use crate::linalg::squaring::decays;
+use crate::linalg::{dense, spectral_radius};
 use crate::model::{StateSpace, TimeBase};
+use crate::simulation::random::{Normals, Stream};
+
+/// The plants that are drawn in search of a stable one.
+const ATTEMPTS: usize = 20;
+const JUST_STABLE: f64 = 0.999;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Posterior {
@@ -22,10 +29,13 @@ pub(super) struct Posterior {
     freedom: usize,
     direct: usize,
     width: usize,
+    /// The delay of each input that a law commands. Those come first.
+    dead_times: Vec<usize>,
+    is_stable: bool,
 }
 
 impl Posterior {
-    pub(super) fn new(model: &Autoregression) -> Self {
+    pub(super) fn new(model: &Autoregression, dead_times: &[usize], is_stable: bool) -> Self {
         let (window, regression) = (&model.window, model.regression());
         let (rows, count) = (window.rows as f64, regression.regressors);
         let freedom = window.rows - count - 1;
@@ -36,18 +46,76 @@ impl Posterior {
             freedom,
             direct: model.direct().len(),
             width: window.width,
+            dead_times: dead_times.to_vec(),
+            is_stable,
         }
     }
 
-    /// The number of states of a drawn plant.
+    /// The same endless series of plants each time.
+    pub(super) fn plants(&self) -> impl Iterator<Item = StateSpace> {
+        let mut normals = Normals::new(0, Stream::Confidence);
+        std::iter::repeat_with(move || {
+            let mut plant = self.draw(|| normals.draw());
+            for _ in 0..ATTEMPTS {
+                if !self.is_stable || decays(&plant.a) {
+                    return plant;
+                }
+                plant = self.draw(|| normals.draw());
+            }
+            // The log all but contradicts the user, so the plant is made to be just stable.
+            let radius = spectral_radius(&plant.a).unwrap_or(1.0);
+            plant.a *= JUST_STABLE / radius.max(JUST_STABLE);
+            plant
+        })
+    }
+
+    pub(super) fn estimate(&self) -> StateSpace {
+        self.draw(|| 0.0)
+    }
+
+    /// Whether some of the plants are stable and some are not.
+    pub(super) fn leaves_stability_open(&self) -> bool {
+        let stable = self.plants().take(ATTEMPTS).filter(|plant| decays(&plant.a)).count();
+        0 < stable && stable < ATTEMPTS
+    }
+
+    /// The loop from w to [y; u] of a `plant` from [u; w] to y, behind the delays and without the inputs that `law` does not
+    /// command.
+    pub(super) fn closed(&self, plant: &StateSpace, law: &StateSpace) -> Result<StateSpace> {
+        let l = self.noise.nrows();
+        let kept: Vec<usize> = (0..self.dead_times.len()).chain(self.width - l..self.width).collect();
+        let plant = StateSpace {
+            b: plant.b.select(Axis(1), &kept),
+            d: plant.d.select(Axis(1), &kept),
+            ..plant.clone()
+        };
+        if self.dead_times.iter().all(|&samples| samples == 0) {
+            return plant.closed_by(law);
+        }
+        let delays = self.dead_times.iter().copied().chain(vec![0; l]).map(delay);
+        let all = delays.reduce(|all, next| StateSpace {
+            a: block_diagonal(&all.a, &next.a),
+            b: block_diagonal(&all.b, &next.b),
+            c: block_diagonal(&all.c, &next.c),
+            d: block_diagonal(&all.d, &next.d),
+            ..all
+        });
+        all.expect("there is an input").series(&plant)?.closed_by(law)
+    }
+
+    /// The number of states of a drawn plant, with its delays.
     pub(super) fn states(&self) -> usize {
+        self.own_states() + self.dead_times.iter().sum::<usize>()
+    }
+
+    fn own_states(&self) -> usize {
         (self.coefficients.nrows() - self.direct) / self.width * self.noise.nrows()
     }
 
     /// A plant from [u; w] to y in observer form, for scaled signals. `normal` gives standard normal numbers, or zeros for the
     /// estimate itself.
-    pub(super) fn draw(&self, mut normal: impl FnMut() -> f64) -> StateSpace {
-        let (l, n) = (self.noise.nrows(), self.states());
+    fn draw(&self, mut normal: impl FnMut() -> f64) -> StateSpace {
+        let (l, n) = (self.noise.nrows(), self.own_states());
         // The noise's own uncertainty, in the large-sample form of its Wishart distribution.
         let wobble = matrix_from_fn((l, l), |(i, j)| {
             let deviation = normal() / (self.freedom as f64).sqrt();
@@ -72,5 +140,15 @@ impl Posterior {
             d: concatenate![Axis(1), d, noise],
             time_base: TimeBase::Discrete(None),
         }
+    }
+}
+
+fn delay(samples: usize) -> StateSpace {
+    StateSpace {
+        a: matrix_from_fn((samples, samples), |(i, j)| f64::from(j == i + 1)),
+        b: matrix_from_fn((samples, 1), |(i, _)| f64::from(i + 1 == samples)),
+        c: matrix_from_fn((1, samples), |(_, j)| f64::from(j == 0)),
+        d: Array2::from_elem((1, 1), f64::from(samples == 0)),
+        time_base: TimeBase::Discrete(None),
     }
 }

@@ -7,6 +7,7 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
+use super::first_states::ShortEpisodes;
 use super::lagged::floored_factor;
 use super::predictor::{Prediction, Predictor};
 use super::signals::Signals;
@@ -22,6 +23,10 @@ const MAX_ITERATIONS: usize = 60;
 const NEGLIGIBLE: f64 = 0.02;
 /// The first, least and most damping, relative to the diagonal of the Gauss–Newton matrix.
 const DAMPING: [f64; 3] = [1e-6, 1e-13, 1e3];
+/// The step of a difference, as a fraction of a parameter's standard error if the others were known.
+const DIFFERENCE: f64 = 1e-2;
+/// A direction with less than this fraction of the usual information only changes the model's basis.
+const REDUNDANT: f64 = 1e-11;
 /// Rows of the Jacobian in one product.
 const BLOCK: usize = 192;
 
@@ -31,6 +36,36 @@ pub(super) struct Freedom {
     pub(super) feedthrough: bool,
     /// The circle within which the predictor's poles must stay.
     pub(super) radius: f64,
+    /// Whether the plant's must too.
+    pub(super) is_stable: bool,
+}
+
+impl Freedom {
+    /// A predictor like this one that keeps to it.
+    pub(super) fn allowed(self, predictor: Predictor) -> Option<Predictor> {
+        let predictor =
+            if self.is_stable { predictor.stabilized(self.radius.sqrt().sqrt())? } else { predictor };
+        predictor.confined(self.radius)
+    }
+}
+
+/// Draws models of a refined predictor's order from the distribution of its estimate. `normal` gives standard normal numbers.
+pub(super) fn draws(
+    predictor: &Predictor,
+    signals: Signals<'_>,
+    feedthrough: bool,
+    count: usize,
+    normal: &mut dyn FnMut() -> f64,
+) -> Option<Vec<Predictor>> {
+    let layout = Parameters::new(predictor, feedthrough);
+    let information = layout.normal_equations(predictor, signals)?.slice_move(s![..-1, ..-1]);
+    let scales = information.diag().mapped(|x| x.abs().sqrt().max(1e-150));
+    let (values, directions) =
+        dense::eigh(&(information / &scales / scales.view().insert_axis(Axis(1)))).ok()?;
+    let spreads = values.mapped(|value| if value > REDUNDANT { value.sqrt().recip() } else { 0.0 });
+    let mut draw =
+        || directions.dot(&(Array1::from_shape_simple_fn(spreads.len(), &mut *normal) * &spreads)) / &scales;
+    Some((0..count).map(|_| layout.moved(predictor, &draw())).collect())
 }
 
 /// Improves a predictor whose noise is measured, and returns the log determinant. It gives up once the pace shows
@@ -44,12 +79,16 @@ pub(super) fn refine(
 ) -> f64 {
     let layout = Parameters::new(predictor, freedom.feedthrough);
     let ([mut damping, least, most], rows) = (DAMPING, signals.recording.rows() as f64);
+    let short = ShortEpisodes::of(signals.recording);
     let mut last_gain = f64::INFINITY;
     for iteration in 0..MAX_ITERATIONS {
-        let Some(normal) = layout.normal_equations(predictor, signals) else { break };
+        let Some(mut normal) = layout.normal_equations(predictor, signals) else { break };
+        if let Some(short) = &short {
+            layout.add_charge(&mut normal, predictor, short);
+        }
         let better = loop {
             let trial = solve_damped(&normal, damping)
-                .and_then(|step| layout.moved(predictor, &step).confined(freedom.radius))
+                .and_then(|step| freedom.allowed(layout.moved(predictor, &step)))
                 .and_then(|mut trial| Some((trial.measure(signals)?, trial)));
             match trial {
                 Some(better) if better.0 < log_det => break better,
@@ -148,6 +187,19 @@ impl Parameters {
             total += &(&sums.slice(s![n.., n..]) - coupled.t().dot(&coupled));
         }
         Some(total)
+    }
+
+    /// Adds the slope of the charge for the first states, by differences. Only what changes F or H has one.
+    fn add_charge(&self, normal: &mut Array2<f64>, predictor: &Predictor, short: &ShortEpisodes) {
+        let Self { n, l, m, fed, direct } = *self;
+        let (size, charge) = (normal.nrows() - 1, short.charge(predictor));
+        let into_outputs = (0..l).flat_map(|o| fed * n + (o + 1) * direct - l..fed * n + (o + 1) * direct);
+        for parameter in (0..l * n).chain((l + m) * n..fed * n).chain(into_outputs) {
+            let mut step = Array1::zeros(size);
+            step[parameter] = DIFFERENCE / normal[(parameter, parameter)].sqrt();
+            let slope = (short.charge(&self.moved(predictor, &step)) - charge) / step[parameter];
+            normal[(parameter, size)] -= if slope.is_finite() { slope / 2.0 } else { 0.0 };
+        }
     }
 
     fn moved(&self, predictor: &Predictor, step: &Array1<f64>) -> Predictor {

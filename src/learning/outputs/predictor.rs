@@ -4,15 +4,16 @@ use std::ops::Range;
 
 use ndarray::{Array2, Axis, concatenate, s};
 
+use super::first_states::ShortEpisodes;
 use super::lagged::{LaggedRegression, floored_factor, log_det};
 use super::signals::{Signals, Units};
 use crate::error::{Error, Result};
-use crate::linalg::arrays::{matrix_from_fn, vector_from_fn};
+use crate::linalg::arrays::{block_diagonal, matrix_from_fn, vector_from_fn};
 use crate::linalg::dense;
 use crate::linalg::rows::{Columns, FilterBank, Scatter, Vector};
 use crate::linalg::squaring::decays;
-use crate::linalg::{check, solve_dare_with_report};
-use crate::model::{LinearSystem, OutputModel};
+use crate::linalg::{check, solve_dare_with_report, spectral_radius};
+use crate::model::{LinearSystem, OutputModel, StateSpace, TimeBase};
 
 /// Once the squared norm of Fᵗ is below this, later rows say nothing more about the first state.
 const FORGOTTEN: f64 = 1e-10;
@@ -114,10 +115,22 @@ impl Predictor {
         episode.for_each(|row| advance(&mut given, row, &mut visit));
     }
 
-    /// Sets the noise to that of the errors on a recording. Returns the log determinant of their covariance.
+    /// Sets the noise to that of the errors on a recording. Returns the log determinant of their covariance, with any charge
+    /// for the first states.
     pub(super) fn measure(&mut self, signals: Signals<'_>) -> Option<f64> {
-        let l = self.h.nrows();
-        let mut sums = Array2::<f64>::zeros((l, l));
+        let (l, sums) = (self.h.nrows(), self.error_sums(signals)?);
+        let short = ShortEpisodes::of(signals.recording);
+        let rows = short
+            .as_ref()
+            .map_or(signals.recording.rows() as f64, |short| short.free_rows(self.order(), l).max(1.0));
+        self.noise = floored_factor(&(sums / rows));
+        Some(log_det(&self.noise) + short.map_or(0.0, |short| short.charge(self) / rows))
+            .filter(|measure| measure.is_finite())
+    }
+
+    /// The sums of products of the errors, if they are finite.
+    pub(super) fn error_sums(&self, signals: Signals<'_>) -> Option<Array2<f64>> {
+        let mut sums = Array2::<f64>::zeros((self.h.nrows(), self.h.nrows()));
         for episode in signals.recording.episodes() {
             self.run(signals, episode.clone(), |Prediction { error, .. }| {
                 for (i, x) in error.iter().enumerate() {
@@ -125,9 +138,56 @@ impl Predictor {
                 }
             });
         }
-        dense::largest(&sums).is_finite().then_some(())?;
-        self.noise = floored_factor(&(sums / signals.recording.rows() as f64));
-        Some(log_det(&self.noise))
+        dense::largest(&sums).is_finite().then_some(sums)
+    }
+
+    /// The same with the plant's poles shrunk to within `radius`, if they are not.
+    pub(super) fn stabilized(mut self, radius: f64) -> Option<Self> {
+        let plant = self.simulator().f;
+        let shrinking = radius / spectral_radius(&plant).ok()?;
+        if shrinking < 1.0 {
+            self.f.scaled_add(shrinking - 1.0, &plant);
+        }
+        Some(self)
+    }
+
+    /// The same behind these delays of its inputs, whose pending values are further states.
+    pub(super) fn delayed(&self, dead_times: &[usize]) -> Self {
+        let (n, l, pending) = (self.order(), self.h.nrows(), dead_times.iter().sum::<usize>());
+        let mut delayed = Self {
+            f: block_diagonal(&self.f, &Array2::zeros((pending, pending))),
+            g: block_diagonal(&self.g, &Array2::zeros((pending, 0))),
+            h: block_diagonal(&self.h, &Array2::zeros((0, pending))),
+            ..self.clone()
+        };
+        let mut oldest = n;
+        for (j, &samples) in dead_times.iter().enumerate().filter(|(_, samples)| **samples > 0) {
+            delayed.f.slice_mut(s![..n, oldest]).assign(&self.g.column(l + j));
+            delayed.h.column_mut(oldest).assign(&self.d.column(j));
+            delayed.g.column_mut(l + j).fill(0.0);
+            delayed.d.column_mut(j).fill(0.0);
+            let newest = oldest + samples - 1;
+            (oldest..newest).for_each(|state| delayed.f[(state, state + 1)] = 1.0);
+            delayed.g[(newest, l + j)] = 1.0;
+            oldest += samples;
+        }
+        delayed
+    }
+
+    /// The plant from [u; w] to y, for standard normal w.
+    pub(super) fn plant(&self) -> StateSpace {
+        let (plant, l) = (self.simulator(), self.h.nrows());
+        StateSpace {
+            b: concatenate![
+                Axis(1),
+                plant.g.slice(s![.., l..plant.g.ncols() - 1]),
+                self.gain().dot(&self.noise)
+            ],
+            d: concatenate![Axis(1), self.d.slice(s![.., ..-1]), self.noise],
+            a: plant.f,
+            c: plant.h,
+            time_base: TimeBase::Discrete(None),
+        }
     }
 
     /// The same plant with a predictor whose poles are within `radius`. The least change of the gain L that does

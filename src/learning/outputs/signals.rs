@@ -20,7 +20,32 @@ pub(super) struct Units {
 impl Units {
     /// The means and standard deviations. Refuses a column that is constant or follows from others.
     pub(super) fn of(recording: &Recording) -> Result<Self> {
-        let (rows, outputs) = (recording.rows(), recording.output_dim());
+        let (centre, factor) = Self::statistics(recording)?;
+        check_columns(&centre, &factor, recording.output_dim()).map_err(with_outputs)?;
+        Ok(Self { centre, scale: factor.rows().into_iter().map(norm).collect() })
+    }
+
+    /// The same for any columns. One that is constant keeps its scale.
+    pub(super) fn of_each(recording: &Recording) -> Option<Self> {
+        let (centre, factor) = Self::statistics(recording).ok()?;
+        let spreads = factor.rows().into_iter().map(norm);
+        Some(Self {
+            centre,
+            scale: spreads.map(|spread| if spread.is_normal() { spread } else { 1.0 }).collect(),
+        })
+    }
+
+    pub(super) fn scaled(&self, column: usize, value: f64) -> f64 {
+        (value - self.centre[column]) / self.scale[column]
+    }
+
+    pub(super) fn restored(&self, column: usize, scaled: f64) -> f64 {
+        self.centre[column] + scaled * self.scale[column]
+    }
+
+    /// The means, and a lower triangular factor of the covariance.
+    fn statistics(recording: &Recording) -> Result<(Array1<f64>, Array2<f64>)> {
+        let rows = recording.rows();
         let block = |start: usize, end: usize| {
             let part = s![start..end.min(rows), ..];
             concatenate![Axis(1), recording.outputs().slice(part), recording.inputs().slice(part)]
@@ -34,9 +59,7 @@ impl Units {
         for block in blocks() {
             triangle = dense::qr_triangle(&concatenate![Axis(0), triangle, block - &centre])?;
         }
-        let factor = triangle.reversed_axes() / (rows as f64).sqrt();
-        check_columns(&centre, &factor, outputs).map_err(with_outputs)?;
-        Ok(Self { centre, scale: factor.rows().into_iter().map(norm).collect() })
+        Ok((centre, triangle.reversed_axes() / (rows as f64).sqrt()))
     }
 }
 
@@ -70,6 +93,10 @@ impl Signals<'_> {
         self.units.centre.len()
     }
 
+    pub(super) fn value(&self, row: usize, column: usize) -> f64 {
+        self.units.scaled(column, cell(self.recording, row, column))
+    }
+
     pub(super) fn read(&self, row: usize, z: &mut [f64]) {
         let (outputs, inputs) = z.split_at_mut(self.outputs());
         let scaled = |target: &mut [f64], values: &ArrayRef1<f64>, first: usize| {
@@ -79,6 +106,14 @@ impl Signals<'_> {
         };
         scaled(outputs, &self.recording.outputs().row(row), 0);
         scaled(inputs, &self.recording.inputs().row(row), self.outputs());
+    }
+}
+
+/// An entry of [y u].
+pub(super) fn cell(recording: &Recording, row: usize, column: usize) -> f64 {
+    match column.checked_sub(recording.output_dim()) {
+        Some(input) => recording.inputs()[(row, input)],
+        None => recording.outputs()[(row, column)],
     }
 }
 

@@ -77,8 +77,8 @@ impl<'a> Subspace<'a> {
         concatenate![Axis(1), coefficients, constant.insert_axis(Axis(1))]
     }
 
-    /// The model on the first `n` states, with a predictor whose poles are within `radius`.
-    pub(super) fn start(&self, n: usize, radius: f64) -> Option<Predictor> {
+    /// The model on the first `n` states.
+    pub(super) fn start(&self, n: usize) -> Predictor {
         let (l, width, first) = (self.model.outputs, self.model.window.width, 2 * self.orders);
         let range = |start: usize, count: usize| (start..start + count).collect::<Vec<_>>();
         let (state, next) = (range(0, n), range(self.orders, n));
@@ -93,6 +93,6 @@ impl<'a> Subspace<'a> {
         let known = [state, outputs, inputs].concat();
         let coefficients = self.with_constant(&self.regress(&next, &known), &next, &known);
         let (f, g) = (coefficients.slice(s![.., ..n]).to_owned(), coefficients.slice(s![.., n..]).to_owned());
-        Predictor { f, g, h, d, noise: sensors.residual_factor() }.confined(radius)
+        Predictor { f, g, h, d, noise: sensors.residual_factor() }
     }
 }

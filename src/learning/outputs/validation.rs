@@ -7,6 +7,7 @@ use ndarray::{Array1, Axis, aview1};
 use super::NOISE_FLOOR;
 use super::lagged::{Window, WindowSums};
 use super::predictor::Predictor;
+use super::screening::Flaw;
 use super::signals::{Signals, rows_with_past};
 use crate::data::Recording;
 use crate::error::{Deficiency, Error, Result, Signal};
@@ -21,6 +22,8 @@ const ROWS_TO_TEST: usize = 5;
 const SIGNIFICANT: f64 = 3.09;
 /// A model that simulates no output better than this explains little.
 const POOR_FIT: f64 = 0.2;
+/// One that simulates an output this well explains much.
+const GOOD_FIT: f64 = 0.5;
 /// The most that a simulation may amplify its first state. Past it, the run shows only that.
 const MAX_GROWTH: f64 = 1e3;
 
@@ -72,10 +75,16 @@ pub struct Validation {
     one_step: Array1<f64>,
     simulation: Option<Array1<f64>>,
     findings: Vec<Finding>,
+    flaws: Vec<Flaw>,
 }
 
 impl Validation {
-    pub(super) fn new(predictor: &Predictor, signals: Signals<'_>, past: usize) -> Result<Self> {
+    pub(super) fn new(
+        predictor: &Predictor,
+        signals: Signals<'_>,
+        past: usize,
+        flaws: Vec<Flaw>,
+    ) -> Result<Self> {
         let (recording, l, width) = (signals.recording, signals.outputs(), signals.width());
         let testable = |most: usize| {
             (1..=most)
@@ -101,7 +110,7 @@ impl Validation {
             largest(errors.covariance.iter().chain(&data.covariance)),
         )?;
         if errors.lags() == 0 {
-            return Ok(Self { one_step, simulation, findings: vec![Finding::Untested] });
+            return Ok(Self { one_step, simulation, findings: vec![Finding::Untested], flaws });
         }
         let (outputs, inputs): (Vec<_>, Vec<_>) = ((0..l).collect(), (l..width).collect());
         let direct = predictor.d.iter().any(|&x| x != 0.0);
@@ -115,21 +124,23 @@ impl Validation {
             spectral_radius(&plant.f).is_ok_and(|radius| (1.0 - radius) * recording.rows() as f64 > 50.0)
         });
         let poor = settles && simulation.iter().flatten().all(|&fit| fit < POOR_FIT);
+        // A step or a cool-down has no changes of the input for the test to see.
+        let is_good = simulation.iter().flatten().any(|&fit| fit > GOOD_FIT);
+        let inputs_vary = inputs.iter().any(|&column| data.covariance[(column, column)] > NOISE_FLOOR);
+        let is_delayed = flaws.iter().any(|flaw| matches!(flaw, Flaw::DeadTime { .. }));
+        let undriven = !is_good && !is_delayed && !depends(&data, &outputs, &data.past(0..l), &driven);
         let feedthrough = !direct
             && noisy
             && depends(&errors, &outputs, &errors.past(0..width), &inputs)
             && !depends(&data, &inputs, &data.past(l..width), &data.past(0..l));
         let findings = [
-            (
-                noisy && !feedthrough && (poor || !depends(&data, &outputs, &data.past(0..l), &driven)),
-                Finding::NoLinearModel,
-            ),
+            (noisy && !feedthrough && inputs_vary && (poor || undriven), Finding::NoLinearModel),
             (feedthrough, Finding::TryFeedthrough),
             (noisy && depends(&errors, &outputs, &[], &past_errors), Finding::ColouredErrors),
             (noisy && depends(&errors, &outputs, &[], &past_inputs), Finding::ErrorsFollowInputs),
         ];
         let findings = findings.into_iter().filter_map(|(found, finding)| found.then_some(finding)).collect();
-        Ok(Self { one_step, simulation, findings })
+        Ok(Self { one_step, simulation, findings, flaws })
     }
 
     /// The fit of the predictions one step ahead. It is near 1 for any slow signal, so it flatters a model.
@@ -157,6 +168,11 @@ impl Validation {
         &self.findings
     }
 
+    /// What is odd about the recording itself. It is empty for a clean one.
+    pub fn flaws(&self) -> &[Flaw] {
+        &self.flaws
+    }
+
     fn passed(&self, test: Finding) -> bool {
         !self.findings.iter().any(|&finding| finding == test || finding == Finding::Untested)
     }
@@ -173,7 +189,8 @@ impl fmt::Display for Validation {
         }
         let findings: Vec<_> = self.findings.iter().map(ToString::to_string).collect();
         let sound = "The errors are white, and independent of past inputs.";
-        f.write_str(&if findings.is_empty() { sound.into() } else { findings.join("\n") })
+        f.write_str(&if findings.is_empty() { sound.into() } else { findings.join("\n") })?;
+        self.flaws.iter().try_for_each(|flaw| write!(f, "\n{flaw}"))
     }
 }
 
@@ -209,7 +226,7 @@ fn fit(
 
 /// Whether the `targets` depend on the `added` columns, beyond the `given` ones: Wilks' likelihood ratio with
 /// Bartlett's factor, against the Wilson–Hilferty form of the χ² quantile.
-fn depends(window: &Window, targets: &[usize], given: &[usize], added: &[usize]) -> bool {
+pub(super) fn depends(window: &Window, targets: &[usize], given: &[usize], added: &[usize]) -> bool {
     let regression = window.regress(targets, &[given, added].concat());
     let gain = regression.log_det(given.len()) - regression.log_det(regression.regressors);
     let rows = window.rows as f64 - (given.len() + 1) as f64 - (targets.len() + added.len() + 1) as f64 / 2.0;

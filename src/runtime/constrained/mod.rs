@@ -351,6 +351,7 @@ impl ConstrainedLqr {
     }
 
     /// The final set point and load.
+    #[cfg(feature = "serde")]
     pub(crate) fn aim(&self) -> (&[f64], &[f64]) {
         (self.set_points.in_the_end(), self.loads.in_the_end())
     }
