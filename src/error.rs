@@ -211,6 +211,16 @@ pub enum Error {
         /// What holds instead.
         found: String,
     },
+    /// The log does not prove a gain safe.
+    #[non_exhaustive]
+    #[error("there is no certificate: {}", more_rows.map_or_else(
+        || "the gain is not stable with any room even on the fitted model".into(),
+        |rows| format!("the log leaves too much open; about {rows} more rows like these would give one"),
+    ))]
+    NoCertificate {
+        /// About how many more rows of the same kind it would take, if the fitted model is right and any would do.
+        more_rows: Option<u64>,
+    },
     /// A log file cannot be read as it stands.
     #[non_exhaustive]
     #[error("line {line}{}: {reason}", column.map(|column| format!(", column {column}")).unwrap_or_default())]
@@ -405,6 +415,12 @@ pub enum Deficiency {
         /// The column.
         signal: Signal,
     },
+    /// A column grows so much that the last rows drown all others, as for an unstable plant without feedback.
+    #[non_exhaustive]
+    Diverging {
+        /// The column.
+        signal: Signal,
+    },
 }
 
 impl fmt::Display for Deficiency {
@@ -432,6 +448,11 @@ impl fmt::Display for Deficiency {
             Self::Predictable { signal } => {
                 write!(f, "{signal} is a single sine or a ramp; add random exploration to it")
             }
+            Self::Diverging { signal } => write!(
+                f,
+                "{signal} grows without bound, so one unstable mode drowns all else; log under a stabilizing gain, or in \
+                 short episodes"
+            ),
             Self::TwoLevel { signal } => {
                 write!(f, "{signal} takes only two levels; use `identify`, or add a third level")
             }

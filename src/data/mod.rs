@@ -22,7 +22,7 @@ pub(crate) mod moments;
 mod recording;
 pub(crate) mod regression;
 mod response;
-mod transitions;
+pub(crate) mod transitions;
 
 pub use excitation::Excitation;
 pub use exploration::Exploration;

@@ -195,7 +195,7 @@ pub(super) fn check_size(rows: usize, state_dim: usize, input_dim: usize) -> Res
     )
 }
 
-pub(super) fn check_table(
+pub(crate) fn check_table(
     argument: &'static str,
     table: &ArrayRef2<f64>,
     shape: (usize, usize),

@@ -4,7 +4,8 @@ use ndarray::{Array2, ArrayRef2, s};
 
 use crate::error::Result;
 use crate::linalg::check;
-use crate::linalg::symmetric::symmetrized;
+use crate::linalg::dense::{largest, power_of_two};
+use crate::linalg::symmetric::{spectral_norm, symmetrized};
 use crate::model::without_value;
 
 /// A gain K with its value P and its matrix G, exact or estimated.
@@ -72,4 +73,15 @@ impl Evaluation {
     pub(super) fn disturbed(&self, disturbance: &Array2<f64>) -> Result<Self> {
         Ok(Self { g: check::result("G + ΔG", &self.g + disturbance)?, ..self.clone() })
     }
+}
+
+/// The spectral norm of the rows of an error ΔG that belong to the inputs.
+///
+/// The block of the states cannot change a gain, and some choice of it makes ‖ΔG‖₂ just this (Krein, 1947; Davis, Kahan and
+/// Weinberger, SIAM Journal on Numerical Analysis 19, 1982). So a bound for errors up to δ holds for all with this norm.
+pub(crate) fn effective_norm(error: &ArrayRef2<f64>, states: usize) -> Result<f64> {
+    let rows = error.slice(s![states.., ..]);
+    let scale = power_of_two(largest(rows));
+    let rows = &rows / scale;
+    Ok(spectral_norm(&symmetrized(&rows.dot(&rows.t())))?.sqrt() * scale)
 }

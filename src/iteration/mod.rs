@@ -37,6 +37,7 @@ pub use optimistic::OptimisticEvaluator;
 pub use run::{Run, StopReason};
 pub use traits::{ErrorInjector, PolicyEvaluator, PolicyImprover};
 
+pub(crate) use evaluation::effective_norm;
 pub(crate) use guarded::Guard;
 pub(crate) use improvers::greedy_gain;
 pub(crate) use injectors::JUST_INSIDE;

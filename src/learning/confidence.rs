@@ -4,7 +4,8 @@ use ndarray::Array2;
 
 use super::outputs::risk_of_hidden_states;
 use super::student::two_sided_quantile;
-use super::{identify, learn};
+use super::growing_noise::variance_growth;
+use super::{IdentifiedModel, identify, learn};
 use crate::data::{Moments, Recording, Transitions};
 use crate::design::dlqr;
 use crate::error::{Error, Result};
@@ -96,7 +97,12 @@ impl Jackknife {
             (2..=rows.min(1000)).contains(&blocks),
             "from 2 to 1000, and at most the rows",
         )?;
-        let (mut gains, mut loops) = (Vec::new(), Vec::new());
+        let (mut gains, mut loops, mut growths) = (Vec::new(), Vec::new(), Vec::new());
+        let noise_grows = !model.noise_grows_with().is_empty();
+        // A log that cannot tell how fast the noise grows shows no gain to be safe.
+        let growth = |data: &Transitions, model: &IdentifiedModel| {
+            Array2::from_elem((1, 1), variance_growth(data, model, &gain).ok().filter(|growth| growth.is_finite()).unwrap_or(2.0))
+        };
         for block in 0..blocks {
             // In 64 bits, where the product cannot overflow.
             let [start, end] = [block, block + 1].map(|k| (k as u64 * rows as u64 / blocks as u64) as usize);
@@ -105,11 +111,13 @@ impl Jackknife {
                 .filter(|part| !part.is_empty())
                 .map(|part| data.part(part))
                 .collect();
-            let (refitted, model) = fit(&Transitions::from_episodes(&kept)?).map_err(|cause| {
+            let kept = Transitions::from_episodes(&kept)?;
+            let (refitted, model) = fit(&kept).map_err(|cause| {
                 let reason =
                     format!("the gain hangs on rows {start} to {}, since without them {cause}", end - 1);
                 Error::Invalid { argument: "data", reason, cause: Some(Box::new(cause)) }
             })?;
+            growths.extend(noise_grows.then(|| growth(&kept, &model)));
             gains.push(refitted);
             loops.push(model.system().closed_loop(&gain)?);
         }
@@ -117,10 +125,11 @@ impl Jackknife {
         let variances = deviations(gains)
             .iter()
             .fold(Array2::<f64>::zeros(gain.dim()), |sum, deviation| sum + deviation.pow2());
+        let of_noise = if noise_grows { risk(&growth(data, &model), &deviations(growths))? } else { 0.0 };
         Ok(Confidence {
             standard_errors: check::result("the standard errors", variances.sqrt())?,
             bias,
-            risk: risk(&model.system().closed_loop(&gain)?, &deviations(loops))?
+            risk: risk(&model.system().closed_loop(&gain)?, &deviations(loops))?.max(of_noise)
                 .max(risk_of_hidden_states(&Recording::from_transitions(data)?, &gain)?),
             gain,
             blocks,
@@ -190,7 +199,7 @@ impl Confidence {
     ///
     /// Where rows are consecutive and earlier ones help to predict the next, it is that fraction or the risk by
     /// [`assess`](crate::assess), whichever is larger. So it sees a missing state and sensor noise too. That takes at most 64 columns, and eight consecutive
-    /// rows for each.
+    /// rows for each. Where the [noise grows](IdentifiedModel::noise_grows_with), a variance that diverges counts too.
     pub fn instability_risk(&self) -> f64 {
         self.risk
     }

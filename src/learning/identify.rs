@@ -2,12 +2,12 @@
 
 use ndarray::{Array1, Array2, Axis, concatenate, s};
 
+use super::estimate::{PlantEstimate, blocks};
 use crate::data::Transitions;
-use crate::data::excitation::{check_columns, check_rows};
-use crate::error::Result;
+use crate::error::{Result, Signal};
 use crate::linalg::arrays::{Mapped, vector_from_fn};
 use crate::linalg::check;
-use crate::linalg::dense::{self, norm};
+use crate::linalg::dense::norm;
 use crate::model::LinearSystem;
 
 /// The model x⁺ = Ax + Bu + offset + Cw that fits a log best, with the quality of the fit.
@@ -19,6 +19,7 @@ pub struct IdentifiedModel {
     input_mean: Array1<f64>,
     fit: Array1<f64>,
     autocorrelation: Option<Array1<f64>>,
+    noise_grows_with: Vec<Signal>,
 }
 
 impl IdentifiedModel {
@@ -57,6 +58,12 @@ impl IdentifiedModel {
     pub fn residual_autocorrelation(&self) -> Option<&Array1<f64>> {
         self.autocorrelation.as_ref()
     }
+
+    /// The states and inputs with which the noise changes. If there are any, C is only its mean size, and a gain for this
+    /// model can make the variance diverge. [`Jackknife`](crate::Jackknife) allows for that.
+    pub fn noise_grows_with(&self) -> &[Signal] {
+        &self.noise_grows_with
+    }
 }
 
 /// Fits x⁺ = Ax + Bu + offset + Cw by least squares. [`dlqr`](crate::dlqr) on the result is the
@@ -64,7 +71,7 @@ impl IdentifiedModel {
 ///
 /// It factorises the centred rows by QR, a block at a time, in O(M (n + m)²) time. Where the plant
 /// is linear it uses data about ten times better than [`learn`](crate::learn), and it accepts inputs
-/// with only two levels.
+/// with only two levels. [`PlantEstimate`] does the same fit row by row, and has its uncertainty.
 ///
 /// # Errors
 /// [`NotExcited`](crate::Error::NotExcited) if there are fewer than n + m + 2 rows, or a column is
@@ -79,60 +86,76 @@ impl IdentifiedModel {
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
 pub fn identify(data: &Transitions) -> Result<IdentifiedModel> {
-    let (n, rows) = (data.state_dim(), data.rows());
-    let size = n + data.input_dim();
-    check_rows(rows as u64, size + 2)?;
-    // Sums of differences from the first row, so that a constant column centres to exactly zero.
-    let first = table(&data.part(0..1)).remove_axis(Axis(0));
-    let shift = blocks(data)
-        .fold(Array1::<f64>::zeros(size + n), |sum, block| sum + (block - &first).sum_axis(Axis(0)));
-    let mean = first + shift / rows as f64;
-
-    let mut triangle = Array2::zeros((size + n, size + n));
-    for block in blocks(data) {
-        triangle = dense::qr_triangle(&concatenate![Axis(0), triangle, block - &mean])?;
-    }
-    let regressors = triangle.slice(s![..size, ..size]).reversed_axes();
-    check_columns(&mean.slice(s![..size]), &(&regressors / (rows as f64).sqrt()), n)?;
-    let coefficients = check::result(
-        "the model",
-        dense::solve_lower(&regressors, true, triangle.slice(s![..size, size..]).to_owned()),
-    )?;
-
-    let unexplained = triangle.slice(s![size.., size..]);
-    let fraction = |j: usize| match norm(triangle.column(size + j)) {
-        0.0 => 0.0,
-        total => (norm(unexplained.column(j)) / total).powi(2).min(1.0),
-    };
-    let unexplained_shares = vector_from_fn(n, fraction);
-    let a = &coefficients.slice(s![..n, ..]).t() + Array2::<f64>::eye(n);
-    let noise = &unexplained.t() / ((rows - size - 1) as f64).sqrt();
+    let mut estimate = PlantEstimate::empty_with_offset(data.state_dim(), data.input_dim())?;
+    estimate.extend(data)?;
+    let (model, coefficients) = (estimate.model()?, estimate.coefficients(1)?);
+    // The residuals of an exact fit are rounding, whose correlations mean nothing.
+    let is_noisy = estimate.unexplained_fractions().mapped(|fraction| f64::from(fraction > 1e-22));
+    let per_noise = vector_from_fn(is_noisy.len(), |j| {
+        let spread = norm(estimate.factor.slice(s![estimate.regressors().., estimate.regressors() + j]));
+        if is_noisy[j] > 0.0 { spread.recip() } else { 0.0 }
+    });
     Ok(IdentifiedModel {
-        system: LinearSystem::new(&a, &coefficients.slice(s![n.., ..]).t())?.with_noise(&noise)?,
-        offset: check::result(
-            "the offset",
-            &mean.slice(s![size..]) - mean.slice(s![..size]).dot(&coefficients),
-        )?,
-        state_mean: mean.slice(s![..n]).to_owned(),
-        input_mean: mean.slice(s![n..size]).to_owned(),
-        // The residuals of an exact fit are rounding, whose correlation means nothing.
-        autocorrelation: autocorrelation(data, &mean, &coefficients)
-            .map(|r| r * unexplained_shares.mapped(|x| f64::from(x > 1e-22))),
-        fit: 1.0 - unexplained_shares,
+        autocorrelation: autocorrelation(data, &estimate.mean, &coefficients).map(|correlations| correlations * &is_noisy),
+        noise_grows_with: noise_grows_with(data, &estimate, &coefficients, &per_noise),
+        ..model
     })
 }
 
-/// Rows of [x, u, x⁺ − x].
-fn table(data: &Transitions) -> Array2<f64> {
-    concatenate![Axis(1), data.states().view(), data.inputs().view(), data.next_states() - data.states()]
+impl PlantEstimate {
+    /// The model that fits best: that of [`identify`], for a log that streams in. It has no tests of the residuals, since
+    /// those need the rows. Without an offset, that and the means are zero.
+    ///
+    /// # Errors
+    /// As for `identify`.
+    pub fn model(&self) -> Result<IdentifiedModel> {
+        let (n, size, coefficients) = (self.states, self.regressors(), self.coefficients(1)?);
+        let a = &coefficients.slice(s![..n, ..]).t() + Array2::<f64>::eye(n);
+        let noise = &self.factor.slice(s![size.., size..]).t() / self.freedom().sqrt();
+        Ok(IdentifiedModel {
+            system: LinearSystem::new(&a, &coefficients.slice(s![n.., ..]).t())?.with_noise(&noise)?,
+            offset: check::result("the offset", &self.mean.slice(s![size..]) - self.mean.slice(s![..size]).dot(&coefficients))?,
+            state_mean: self.mean.slice(s![..n]).to_owned(),
+            input_mean: self.mean.slice(s![n..size]).to_owned(),
+            fit: 1.0 - self.unexplained_fractions(),
+            autocorrelation: None,
+            noise_grows_with: Vec::new(),
+        })
+    }
+
+    /// Of the variance of each state's increment.
+    fn unexplained_fractions(&self) -> Array1<f64> {
+        let size = self.regressors();
+        vector_from_fn(self.states, |j| match norm(self.factor.column(size + j)) {
+            0.0 => 0.0,
+            total => (norm(self.factor.slice(s![size.., size + j])) / total).powi(2).min(1.0),
+        })
+    }
 }
 
-fn blocks(data: &Transitions) -> impl Iterator<Item = Array2<f64>> {
-    // Tall enough that carrying the triangle along adds little.
-    let height = (4 * (2 * data.state_dim() + data.input_dim())).max(512);
-    (0..data.rows())
-        .step_by(height)
-        .map(move |start| table(&data.part(start..data.rows().min(start + height))))
+/// The columns with whose value, or square, the residuals' squares are correlated (Koenker, Journal of Econometrics 17, 1981).
+fn noise_grows_with(data: &Transitions, estimate: &PlantEstimate, coefficients: &Array2<f64>, per_noise: &Array1<f64>) -> Vec<Signal> {
+    /// Standard errors of a correlation. It is far from normal on a short log.
+    const SIGNIFICANT: f64 = 5.0;
+    let ((size, n), rows) = (coefficients.dim(), data.rows() as f64);
+    let spreads = vector_from_fn(size, |j| norm(estimate.factor.column(j)) / rows.sqrt());
+    // Of the features [z; z²; e²; 1], with themselves and with e² and 1.
+    let (mut squares, mut products) = (Array1::<f64>::zeros(2 * size + n + 1), Array2::<f64>::zeros((2 * size + n + 1, n + 1)));
+    for block in blocks(data).map(|block| block - &estimate.mean) {
+        let (regressors, increments) = block.view().split_at(Axis(1), size);
+        let residuals = (&increments - regressors.dot(coefficients)) * per_noise * rows.sqrt();
+        let scaled = &regressors / &spreads;
+        let features = concatenate![Axis(1), scaled, scaled.pow2(), residuals.pow2(), Array2::ones((block.nrows(), 1))];
+        squares += &features.pow2().sum_axis(Axis(0));
+        products += &features.t().dot(&features.slice(s![.., 2 * size..]));
+    }
+    let means = &products.column(n) / rows;
+    let deviations = (squares / rows - means.pow2()).mapped(|variance| variance.max(1e-6).sqrt());
+    let score = |i: usize, j: usize| {
+        (products[(i, j)] / rows - means[i] * means[2 * size + j]) / (deviations[i] * deviations[2 * size + j]) * rows.sqrt()
+    };
+    let grows = |&i: &usize| (0..n).any(|j| score(i, j).abs() > SIGNIFICANT || score(size + i, j) > SIGNIFICANT);
+    (0..size).filter(grows).map(|i| i.checked_sub(n).map_or(Signal::State(i), Signal::Input)).collect()
 }
 
 fn autocorrelation(

@@ -3,18 +3,31 @@
 //! | You logged | Fit | Then | Trust |
 //! |---|---|---|---|
 //! | Some sensors | [`identify_outputs`] | [`lqg`](crate::lqg) | [`assess`] |
-//! | The whole state | [`identify()`] | [`dlqr`](crate::dlqr) | [`Jackknife`] |
+//! | The whole state | [`PlantEstimate`] | [`cautious_lqr`] or [`robust_lqr`] | [`certify`](PlantEstimate::certify) |
+//! | The same, and want to check the model | [`identify()`] | [`dlqr`](crate::dlqr) | [`Jackknife`] |
 //! | The whole state, and want no model | [`learn()`] | | [`Jackknife`] |
+//! | Nothing yet, but have a stabilizing gain | | [`AdaptiveLqr`] | Its [`events`](AdaptiveLqr::events) |
 //!
 //! The [learning guide](crate::guide::learning) compares them, and each function's page has an example.
 
+mod adaptive;
 mod anderson;
+mod cautious;
+mod certificate;
+mod estimate;
+mod growing_noise;
+mod safe_steps;
 mod confidence;
 mod identify;
 mod learn;
 mod outputs;
 mod student;
 
+pub use adaptive::{AdaptiveEvent, AdaptiveLqr, Proposal, Redesign};
+pub use cautious::{CautiousGain, cautious_lqr};
+pub use certificate::{CertifiedGain, robust_lqr};
+pub use estimate::PlantEstimate;
+pub use safe_steps::SafeSteps;
 pub use confidence::{Confidence, Jackknife};
 pub use identify::{IdentifiedModel, identify};
 pub use learn::{LearnedGain, Learner, learn};

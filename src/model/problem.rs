@@ -5,6 +5,7 @@ use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
 use super::{Cost, LinearSystem};
 use crate::error::{Error, Result};
 use crate::linalg::arrays::matrix_from_fn;
+use crate::linalg::squaring::{decays, series};
 use crate::linalg::symmetric::congruence;
 use crate::linalg::{check, lyapunov};
 
@@ -38,6 +39,12 @@ impl Problem {
         let closed_loop = self.system.closed_loop(gain)?;
         let stage = check::result("the stage cost of the gain", along(&self.weight, gain))?;
         lyapunov::solve_stable(&closed_loop, &stage).map_err(Error::of_closed_loop)
+    }
+
+    /// The same to about eight digits and unverified, or `None` where it is not finite. It serves a Monte Carlo estimate.
+    pub(crate) fn quick_value(&self, gain: &ArrayRef2<f64>) -> Option<Array2<f64>> {
+        let closed_loop = self.system.closed_loop(gain).ok().filter(|closed_loop| decays(closed_loop))?;
+        check::result("the value", series(&closed_loop, &along(&self.weight, gain))?).ok()
     }
 
     /// Θ(P) = W + [A B]ᵀ P [A B].

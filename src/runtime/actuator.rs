@@ -113,4 +113,4 @@ macro_rules! actuator_methods {
         }
     };
 }
-pub(super) use actuator_methods;
+pub(crate) use actuator_methods;

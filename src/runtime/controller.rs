@@ -24,7 +24,7 @@ use crate::linalg::check;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Controller {
-    gain: Array2<f64>,
+    pub(crate) gain: Array2<f64>,
     pub(crate) target: Target,
     pub(crate) map: Option<SetPointMap>,
     /// The target that was last set directly, from which a set point moves it.

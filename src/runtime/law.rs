@@ -95,7 +95,7 @@ pub(super) fn algebraic_loop() -> Error {
 }
 
 /// There must be `count` readings, of which those that are present are finite.
-pub(super) fn check_readings(readings: &[Option<f64>], count: usize) -> Result<()> {
+pub(crate) fn check_readings(readings: &[Option<f64>], count: usize) -> Result<()> {
     check::shape("readings", (readings.len(), 1), (count, 1))?;
     match readings.iter().position(|reading| reading.is_some_and(|value| !value.is_finite())) {
         Some(row) => Err(Error::NotFinite { argument: "readings", row, column: 0 }),

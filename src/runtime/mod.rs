@@ -15,7 +15,7 @@
 //! [`KalmanFilter`] estimates the state on its own. The [guide](crate::guide::running) says how each law treats limits,
 //! missing readings and a start.
 
-mod actuator;
+pub(crate) mod actuator;
 pub(crate) mod constrained;
 mod controller;
 mod delay;
@@ -23,7 +23,7 @@ mod filter;
 mod filtered;
 mod follower;
 pub(crate) mod kernels;
-mod law;
+pub(crate) mod law;
 pub(crate) mod output_feedback;
 
 pub use constrained::{ConstrainedLqr, PlanOutcome, PlanStatus};

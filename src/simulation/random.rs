@@ -4,7 +4,7 @@
 use ndarray::Array2;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
-use rand_distr::{Distribution, StandardNormal};
+use rand_distr::{ChiSquared, Distribution, StandardNormal};
 
 use crate::linalg::symmetric::symmetrized;
 
@@ -17,6 +17,7 @@ pub(crate) enum Stream {
     Adversary = 4,
     Confidence = 5,
     SensorNoise = 6,
+    Plants = 7,
 }
 
 /// The one place that samples. As a method of the distribution it is compiled in the same unit as
@@ -49,6 +50,11 @@ impl Normals {
         let mut number = [0.0];
         StandardNormal.fill(&mut self.0, &mut number);
         number[0]
+    }
+
+    /// For a positive number of degrees of freedom.
+    pub(crate) fn chi_squared(&mut self, freedom: f64) -> f64 {
+        ChiSquared::new(freedom).map_or(f64::NAN, |distribution| distribution.sample(&mut self.0))
     }
 
     /// A symmetric matrix whose direction is uniform.

@@ -3,6 +3,7 @@
 //! These records are a promise to users: see `docs/storage.md` before changing one.
 
 mod constrained;
+mod estimate;
 mod laws;
 mod models;
 mod moments;

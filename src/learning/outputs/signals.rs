@@ -5,6 +5,7 @@ use ndarray::{Array1, Array2, ArrayRef1, Axis, concatenate, s};
 use crate::data::Recording;
 use crate::data::excitation::check_columns;
 use crate::error::{Deficiency, Error, Result, Signal};
+use crate::linalg::arrays::vector_from_fn;
 use crate::linalg::dense::{self, norm};
 
 /// Rows that one QR factorisation takes.
@@ -21,7 +22,11 @@ impl Units {
     /// The means and standard deviations. Refuses a column that is constant or follows from others.
     pub(super) fn of(recording: &Recording) -> Result<Self> {
         let (centre, factor) = Self::statistics(recording)?;
-        check_columns(&centre, &factor, recording.output_dim()).map_err(with_outputs)?;
+        check_columns(&centre, &factor, recording.output_dim()).map_err(|deficiency| {
+            let last = recording.outputs().row(recording.rows() - 1);
+            let growths = vector_from_fn(last.len(), |j| ((last[j] - centre[j]) / norm(factor.row(j))).powi(2));
+            with_outputs(deficiency.or_diverging(&growths))
+        })?;
         Ok(Self { centre, scale: factor.rows().into_iter().map(norm).collect() })
     }
 
@@ -68,6 +73,7 @@ fn with_outputs(deficiency: Deficiency) -> Error {
     let renamed = |signal| if let Signal::State(index) = signal { Signal::Output(index) } else { signal };
     Error::from(match deficiency {
         Deficiency::Constant { signal } => Deficiency::Constant { signal: renamed(signal) },
+        Deficiency::Diverging { signal } => Deficiency::Diverging { signal: renamed(signal) },
         Deficiency::Dependent { signal, on } => {
             Deficiency::Dependent { signal: renamed(signal), on: on.into_iter().map(renamed).collect() }
         }
