@@ -1,24 +1,24 @@
 //! The steady Kalman filter in discrete or continuous time, as the dual of the regulator.
 //!
 //! The dual Riccati equation needs the covariance CCᵀ. Rounding that adds noise where there is none, which matters beside
-//! precise sensors. So its solution only suggests units, and the equation is then formed again from the factors of the
-//! noises, in rising precision.
+//! precise sensors. So its solution is corrected for that rounding. Where that cannot be verified, the equation is formed
+//! again from the factors of the noises, in rising precision.
 
 use ndarray::{Array2, ArrayRef2};
 
 use crate::error::{Error, Mode, Result};
-use crate::linalg::accuracy::GAIN_ERROR;
-use crate::linalg::dense::{self, norm};
 use crate::linalg::lyapunov::check_rounded_gain;
 use crate::linalg::precision::{Loop, Quantity, Results, settle};
 use crate::linalg::riccati::continuous::loop_shift;
 use crate::linalg::riccati::equation::Data;
 use crate::linalg::riccati::extended::PreciseRiccati;
 use crate::linalg::structure::Time;
-use crate::linalg::symmetric::{congruence, symmetrized};
+use crate::linalg::symmetric::symmetrized;
 use crate::linalg::{Method, Report, RiccatiSolution, check, solve_care_with_report, solve_dare_with_report};
+use crate::linalg::riccati::unrounded::{RoundedProduct, Rounding};
+use crate::linalg::riccati::recursion::update_gain;
 
-/// Up to so many states and outputs, a filter is always found from the factors of its noises.
+/// Up to so many states and outputs, a filter never rests on the rounded covariances.
 const FROM_FACTORS: usize = 64;
 const NOT_VERIFIED: Error = Error::IllConditioned { problem: "the filter's gain" };
 
@@ -73,10 +73,14 @@ impl FilterProblem<'_> {
         // The fast path has verified the loop of every gain near its own.
         let is_loop_verified = dual.as_ref().is_ok_and(|dual| dual.report.method() == Method::Doubling);
         let filter = match dual {
-            Ok(dual) => match (!is_small).then(|| self.of_dual(&dual, &covariances.sensor)).flatten() {
-                Some(filter) => filter,
-                None => self.of_factors(&covariances, Some(&dual)).ok_or(NOT_VERIFIED)?,
-            },
+            Ok(dual) => {
+                let corrected = is_loop_verified.then(|| self.corrected(&covariances, &dual)).flatten();
+                let usable = corrected.as_ref().or((!is_small).then_some(&dual));
+                match usable.and_then(|dual| self.of_dual(dual, &covariances.sensor)) {
+                    Some(filter) => filter,
+                    None => self.of_factors(&covariances, Some(&dual)).ok_or(NOT_VERIFIED)?,
+                }
+            }
             // Rounding may have hidden a faint noise.
             Err(
                 error @ (Error::UnitCircleMode { .. }
@@ -122,6 +126,21 @@ impl FilterProblem<'_> {
             Error::Invalid { .. } => Error::invalid("sensor", "some combination of the outputs has no noise"),
             other => other,
         })
+    }
+
+    /// The dual's solution for the covariances as they were before their rounding.
+    fn corrected(&self, Covariances { process, sensor, cross }: &Covariances, rough: &RiccatiSolution) -> Option<RiccatiSolution> {
+        let of_process = RoundedProduct { left: self.process_noise, right: self.process_noise, plus: None, rounded: process };
+        let transposed_cross = cross.as_ref().map(|cross| cross.t());
+        let of_sensors = self.shared_noise.zip(transposed_cross.as_deref()).map(|(shared, cross)| {
+            [
+                RoundedProduct { left: shared, right: shared, plus: Some(self.sensor_covariance), rounded: sensor },
+                RoundedProduct { left: shared, right: self.process_noise, plus: None, rounded: cross },
+            ]
+        });
+        let (a, b) = (self.a.t(), self.output.t());
+        let dual = Data { a: &a, b: &b, q: process, r: sensor, cross: cross.as_deref() };
+        dual.corrected(Rounding::of_weights(&of_process, of_sensors), rough, self.time)
     }
 
     /// The filter from the rounded covariance, if that determines its gains.
@@ -190,13 +209,3 @@ fn transposed(matrix: &Array2<f64>) -> Array2<f64> {
     matrix.t().as_standard_layout().into_owned()
 }
 
-/// (HPHᵀ + V)⁻¹HP, unless precise sensors see the same thing, so that it needs more of P than `f64` holds.
-fn update_gain(p: &Array2<f64>, output: &ArrayRef2<f64>, sensor: &Array2<f64>) -> Option<Array2<f64>> {
-    let inverse = dense::solve(&(congruence(p, &output.t()) + sensor), &Array2::eye(sensor.nrows()))?;
-    let gain = inverse.dot(&output.dot(p));
-    // One rounding of each term moves the gain by this much, to first order.
-    let seen = output.abs().dot(&p.abs());
-    let terms = (seen.dot(&output.t().abs()) + sensor.abs()).dot(&gain.abs()) + seen;
-    let error = f64::EPSILON * norm(&inverse.abs().dot(&terms));
-    (norm(&gain).is_finite() && error <= GAIN_ERROR * norm(&gain)).then_some(gain)
-}

@@ -8,6 +8,8 @@ use crate::linalg::precision::{Breakdown, Quantity, Results, Run, settle};
 use crate::linalg::riccati::extended::PreciseRiccati;
 use crate::linalg::symmetric::{CholeskyFactor, symmetrized};
 use crate::model::{Cost, LinearSystem};
+use crate::linalg::riccati::equation::Data;
+use crate::linalg::riccati::recursion::{CostToGo, StepResults};
 
 /// The gains and values of a finite horizon of T steps.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,6 +27,28 @@ impl Schedule {
     /// The T + 1 values: the cost to go from step k is xᵀPₖx. The last is the terminal weight.
     pub fn values(&self) -> &[Array2<f64>] {
         &self.values
+    }
+
+    /// With the sizes of these `systems`, and nothing right but the last value.
+    pub(super) fn blank<'a>(systems: impl Iterator<Item = &'a LinearSystem>, terminal: Array2<f64>) -> Self {
+        let gains: Vec<_> = systems.map(|system| Array2::zeros(system.b().t().dim())).collect();
+        Self { values: vec![terminal; gains.len() + 1], gains }
+    }
+
+    /// Fills it by the first attempt, and `g_uu_inverses` with each (R + BᵀPB)⁻¹. It does not allocate.
+    pub(super) fn sweep_back<'a>(
+        &mut self,
+        stage: &dyn Fn(usize) -> (&'a LinearSystem, &'a Cost),
+        mut g_uu_inverses: Option<&mut [Array2<f64>]>,
+    ) -> Option<()> {
+        let mut cost_to_go = CostToGo::new(self.values.last()?);
+        for (k, (gain, value)) in self.gains.iter_mut().zip(&mut self.values).enumerate().rev() {
+            let (system, cost) = stage(k);
+            let data = Data { a: system.a(), b: system.b(), q: cost.q(), r: cost.r(), cross: cost.cross().map(|cross| &**cross) };
+            let g_uu_inverse = g_uu_inverses.as_mut().map(|inverses| &mut inverses[k]);
+            cost_to_go.step_back(&data, cost.discount(), StepResults { gain, value, g_uu_inverse })?;
+        }
+        Some(())
     }
 }
 
@@ -86,6 +110,10 @@ fn recurse<'a>(
     for (system, cost) in (0..steps).map(&stage) {
         check::shape("A", system.a().dim(), (n, n))?;
         cost.check_sizes(n, system.input_dim())?;
+    }
+    let mut quick = Schedule::blank((0..steps).map(|k| stage(k).0), terminal.clone());
+    if quick.sweep_back(&stage, None).is_some() {
+        return Ok(quick);
     }
     let stage = |k| Stage::of(stage(k).0, stage(k).1);
     let found = Recursion { steps, stage: &stage, terminal: &terminal, states: n }.solve()?;

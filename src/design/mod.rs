@@ -29,7 +29,9 @@ mod lqr;
 mod sampled;
 mod servo;
 mod steady;
+mod sweep;
 mod tracking;
+mod tracking_solver;
 mod trajectory;
 
 pub use delay::{DelayedSystem, dlqr_with_delay};
@@ -41,6 +43,7 @@ pub use lqr::{LqrSolution, dlqr, stabilizing_gain};
 pub use sampled::lqrd;
 pub use servo::ServoModel;
 pub use tracking::{Feedforward, feedforward};
+pub use tracking_solver::TrackingSolver;
 pub use trajectory::{TrackingPlan, Waypoint, tracking_lqr};
 
 // Released programs find these here.

@@ -5,13 +5,14 @@ use ndarray::{Array2, ArrayRef2, s};
 use super::LqrSolution;
 use crate::error::{Error, Mode, Result};
 use crate::linalg::exponential::Flow;
+use crate::linalg::exponential::series::sampled_regulator;
 use crate::linalg::precision::{Breakdown, Quantity, Results, settle};
 use crate::linalg::riccati::diagnosis::UNSEEN;
 use crate::linalg::riccati::extended::PreciseRiccati;
 use crate::linalg::structure::{Region, Time, unreachable_mode};
 use crate::linalg::symmetric::symmetrized;
-use crate::linalg::{Method, Report, RiccatiSolution, spectral_radius};
-use crate::model::{Cost, LinearSystem};
+use crate::linalg::{Method, Report, RiccatiSolution, check, spectral_radius};
+use crate::model::{Cost, LinearSystem, check_held};
 
 /// A mode that grows more than this in a period drowns the others in the rounding of the sampled model, so that a
 /// cause found in that model says nothing of the plant.
@@ -38,6 +39,14 @@ const DROWNING: f64 = 1e3;
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
 pub fn lqrd(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, continuous: &Cost, dt: f64) -> Result<LqrSolution> {
+    check::at_most("n + m", a.nrows().saturating_add(b.ncols()), check::MAX_DIMENSION / 2)?;
+    check_held(a, b, dt)?;
+    continuous.check_sizes(b.nrows(), b.ncols())?;
+    if continuous.discount() == 1.0
+        && let Some((riccati, closed_loop)) = sampled_regulator(a, b, &continuous.weight(), dt)
+    {
+        return Ok(LqrSolution { riccati, closed_loop });
+    }
     let (cost, system) =
         (Cost::from_continuous(a, b, continuous, dt)?, LinearSystem::from_continuous(a, b, dt)?);
     let rough = LqrSolution::new(system.a(), system.b(), &cost, Time::Discrete);

@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::model::{Cost, LinearSystem};
 use crate::runtime::PlanFollower;
+use super::sweep::Sweep;
 
 /// One step of a tracking problem: its plant, its cost, and the reference (x̄, ū) about which that cost is taken.
 ///
@@ -14,13 +15,13 @@ use crate::runtime::PlanFollower;
 /// the slopes q and r are zero until set. The reference need not obey the plant.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Waypoint {
-    system: LinearSystem,
-    cost: Cost,
-    state: Array1<f64>,
-    input: Array1<f64>,
-    offset: Array1<f64>,
+    pub(super) system: LinearSystem,
+    pub(super) cost: Cost,
+    pub(super) state: Array1<f64>,
+    pub(super) input: Array1<f64>,
+    pub(super) offset: Array1<f64>,
     /// [q; r].
-    slopes: Array1<f64>,
+    pub(super) slopes: Array1<f64>,
 }
 
 impl Waypoint {
@@ -93,9 +94,9 @@ impl Waypoint {
 /// The law uₖ = fₖ − Kₖ(xₖ − x̄ₖ) of each step. Made by [`tracking_lqr`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct TrackingPlan {
-    gains: Vec<Array2<f64>>,
-    feedforwards: Vec<Array1<f64>>,
-    references: Vec<Array1<f64>>,
+    pub(super) gains: Vec<Array2<f64>>,
+    pub(super) feedforwards: Vec<Array1<f64>>,
+    pub(super) references: Vec<Array1<f64>>,
 }
 
 impl TrackingPlan {
@@ -134,6 +135,7 @@ impl TrackingPlan {
 /// The optimal law along `waypoints`, with the final cost (x − `goal`)ᵀ · `terminal` · (x − `goal`).
 ///
 /// It is [`time_varying_lqr`](crate::time_varying_lqr) with affine terms, and like it takes time linear in the horizon.
+/// [`TrackingSolver`](crate::TrackingSolver) plans again and again without allocating.
 /// Repeated on a nonlinear plant's own linearisation, it is iterative LQR: see the `swing_up` example.
 ///
 /// # Errors
@@ -156,16 +158,20 @@ pub fn tracking_lqr(
     terminal: &ArrayRef2<f64>,
     goal: &ArrayRef1<f64>,
 ) -> Result<TrackingPlan> {
-    let (n, m) = waypoints.first().ok_or(Error::Empty { argument: "waypoints" })?.system.b().dim();
-    check::entries("the plan", waypoints.len(), n * (n + m) + 30)?;
-    check::vector("goal", goal, n)?;
-    waypoints.iter().try_for_each(|waypoint| check::shape("A", waypoint.system.a().dim(), (n, n)))?;
+    let terminal = check_plan(waypoints, terminal, goal)?;
+    let mut sweep = Sweep::new(waypoints, terminal.clone());
+    if sweep.factorize(waypoints).and_then(|()| sweep.follow(waypoints, goal)).is_some() {
+        let mut plan = sweep.blank_plan();
+        sweep.write(waypoints, &mut plan);
+        return Ok(plan);
+    }
+    let n = goal.len();
     let next = |k: usize| waypoints.get(k + 1).map_or(goal, |next| &next.state);
     (0..waypoints.len()).try_for_each(|k| {
         check::result("the reference's next state", waypoints[k].defect(next(k))).map(drop)
     })?;
     let mut last = Array2::zeros((n + 1, n + 1));
-    last.slice_mut(s![..n, ..n]).assign(&check::semidefinite("terminal", terminal, n)?);
+    last.slice_mut(s![..n, ..n]).assign(&terminal);
     let stage = |k: usize| waypoints[k].stage(next(k));
     let steps = Recursion { steps: waypoints.len(), stage: &stage, terminal: &last, states: n }.solve()?;
     let feedforward = |(step, waypoint): (&StageSolution, &Waypoint)| {
@@ -176,4 +182,13 @@ pub fn tracking_lqr(
         gains: steps.into_iter().map(|step| step.gain.value).collect(),
         references: waypoints.iter().map(|waypoint| waypoint.state.clone()).collect(),
     })
+}
+
+/// Gives the terminal weight, exactly symmetric.
+pub(super) fn check_plan(waypoints: &[Waypoint], terminal: &ArrayRef2<f64>, goal: &ArrayRef1<f64>) -> Result<Array2<f64>> {
+    let (n, m) = waypoints.first().ok_or(Error::Empty { argument: "waypoints" })?.system.b().dim();
+    check::entries("the plan", waypoints.len(), n * (n + m) + 30)?;
+    check::vector("goal", goal, n)?;
+    waypoints.iter().try_for_each(|waypoint| check::shape("A", waypoint.system.a().dim(), (n, n)))?;
+    check::semidefinite("terminal", terminal, n)
 }

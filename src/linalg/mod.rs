@@ -36,6 +36,7 @@ pub(crate) mod squaring;
 pub(crate) mod structure;
 pub(crate) mod symmetric;
 pub(crate) mod vectorize;
+mod workspace;
 
 pub use check::{MAX_DIMENSION, MAX_ENTRIES};
 pub use exponential::expm;
@@ -53,4 +54,5 @@ pub use vectorize::{quadratic_features, smat, svec, unvec, vec};
 
 // All that the rest of the crate sees of the back end: functions on ndarray matrices.
 pub(crate) use backend::dense;
+pub(crate) use workspace::Workspace;
 pub(crate) use spectrum::sorted_eigenvalues;

@@ -16,6 +16,15 @@ const UNEVEN: f64 = 256.0;
 /// A larger change of units could magnify what has underflowed in the old ones.
 const MOST_CHANGE: f64 = 1e60;
 
+/// A guess whose factors are this far apart is checked against the plant's motion.
+const WIDE: f64 = 1e3;
+/// While a signal is still on its way along a chain, twice the time raises the cost of the far end by at least this factor.
+const ARRIVING: f64 = 3.0;
+/// Once the cost of a weighted state has grown by this factor, the plant is running away, and its motion says no more.
+const RUNAWAY: f64 = 64.0;
+/// No signal is followed for more than 2 to the power of this many steps.
+const MOST_SQUARINGS: usize = 40;
+
 /// The factors s of scaled variables sᵢxᵢ.
 pub(super) struct Scaling<S: Storage = Pooled> {
     pub(super) factors: RowIn<S>,
@@ -51,6 +60,40 @@ impl<S: Storage> Scaling<S> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn by_cost(a: &MatrixIn<S>, weight: &MatrixIn<S>) -> Self {
         stage!(usual S, Self::by_paths(a, weight.diagonal().map(|x| x.abs().sqrt())))
+    }
+
+    /// Whether a guess is so uneven that it may be that of a long chain.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn is_wide(&self) -> bool {
+        !self.is_uniform && self.factors.largest() * self.reciprocals.largest() > WIDE
+    }
+
+    /// Units from what each state does to the weighted ones over time, or `None` if short paths tell all.
+    ///
+    /// Along a chain of masses or a heat rod, a path of single steps loses a factor of the period at each link, and so
+    /// underrates the far end by hundreds of orders. The powers of A have every path of their length. They are followed
+    /// until the signal has arrived, or the costs are `enough` for an input to act on them.
+    #[cold]
+    pub(super) fn by_motion(a: &MatrixIn<S>, weight: &MatrixIn<S>, enough: &dyn Fn(&RowIn<S>) -> bool) -> Option<Self> {
+        let weights = weight.diagonal().map(|x| x.abs().sqrt());
+        let (mut costs, mut power, mut has_grown) = (weights.clone(), a.clone(), false);
+        costs.raise_to_products(&weights, a);
+        let first = costs.clone();
+        for _ in 0..MOST_SQUARINGS {
+            power = power.times(&power);
+            let mut later = costs.clone();
+            later.raise_to_products(&weights, &power);
+            let of_weighted = later.zip_with(&weights, |cost, weight| if weight > 0.0 { cost } else { 0.0 });
+            let exceeds = |new: &RowIn<S>, factor: f64, old: &RowIn<S>| {
+                new.entries().iter().zip(old.entries()).any(|(&new, &old)| new > factor * old)
+            };
+            let is_running_away = !power.is_finite() || exceeds(&of_weighted, RUNAWAY, &first);
+            if is_running_away || !exceeds(&later, ARRIVING, &costs) || enough(&costs) {
+                break;
+            }
+            (costs, has_grown) = (later, true);
+        }
+        has_grown.then(|| Self::by_paths(a, costs))
     }
 
     /// Units from a rough `value` in these ones, which knows better than any guess. `a` is in the caller's units.

@@ -36,6 +36,14 @@ impl Cost {
         Ok(Self { q, r, cross: None, discount: 1.0 })
     }
 
+    /// Becomes `other`, which has the same sizes, in the memory that it has.
+    pub(crate) fn assign(&mut self, other: &Self) {
+        self.q.assign(&other.q);
+        self.r.assign(&other.r);
+        self.cross.clone_from(&other.cross);
+        self.discount = other.discount;
+    }
+
     /// The cost with these weights on the diagonals of Q and R.
     ///
     /// # Errors

@@ -1,11 +1,11 @@
 //! From continuous time to a zero-order hold.
 
-use ndarray::ArrayRef2;
+use ndarray::{Array2, ArrayRef2};
 
 use super::{Cost, LinearSystem};
 use crate::error::Result;
-use crate::linalg::check;
-use crate::linalg::exponential::Flow;
+use crate::linalg::{Workspace, check};
+use crate::linalg::exponential::{Flow, sampled, series};
 use crate::linalg::precision::Factors;
 use crate::linalg::symmetric::square_root;
 
@@ -24,8 +24,9 @@ impl LinearSystem {
     /// ```
     #[doc(alias = "c2d", alias = "cont2discrete")]
     pub fn from_continuous(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64) -> Result<Self> {
-        let sampled = hold(a, b, dt)?.sampled()?;
-        Self::new(&sampled.a.value, &sampled.b.value)
+        check_held(a, b, dt)?;
+        let (a, b) = sampled(a, b, dt)?;
+        Self::new(&a, &b)
     }
 
     /// As [`from_continuous`](Self::from_continuous), for dx = (Ax + Bu) dt + C dw with a standard
@@ -62,16 +63,61 @@ impl Cost {
         dt: f64,
     ) -> Result<Self> {
         check::at_most("n + m", a.nrows().saturating_add(b.ncols()), check::MAX_DIMENSION / 2)?;
-        let flow = hold(a, b, dt)?;
+        check_held(a, b, dt)?;
+        let flow = Flow::held(a, b, dt)?;
         continuous.check_sizes(b.nrows(), b.ncols())?;
         let weight = flow.integral(&Factors(vec![continuous.weight()]))?;
         Self::from_weight(&weight, a.nrows()).with_discount(continuous.discount())
     }
 }
 
-fn hold(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64) -> Result<Flow> {
+pub(crate) fn check_held(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64) -> Result<()> {
     let (n, m) = check::pair(a, b)?;
     check::at_most("n + m", n + m, check::MAX_DIMENSION)?;
-    check::positive("dt", dt)?;
-    Flow::held(a, b, dt)
+    check::positive("dt", dt).map(drop)
+}
+
+/// Samples plants of one size again and again, as in gain scheduling.
+///
+/// Once built, it does not allocate. The exceptions are an error, and a plant that needs
+/// [rising precision](crate::guide::algorithms), as one does whose quickest mode is 60,000 times as fast as the sampling.
+/// Build it on the thread that will use it.
+///
+/// ```
+/// use lqr_pi::{Sampler, ndarray::array};
+///
+/// let mut sampler = Sampler::new(1, 1)?;
+/// let lag = sampler.sample(&array![[-2.0]], &array![[2.0]], 0.5)?;
+/// assert_eq!(lag.a()[[0, 0]], (-1.0_f64).exp());
+/// # Ok::<(), lqr_pi::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Sampler {
+    workspace: Workspace,
+    last: LinearSystem,
+}
+
+impl Sampler {
+    /// Reserves its memory.
+    ///
+    /// # Errors
+    /// Both sizes must be positive, and their sum at most 2,048, or 724 on a 32-bit platform.
+    pub fn new(state_dim: usize, input_dim: usize) -> Result<Self> {
+        let workspace = Workspace::new(state_dim, input_dim)?;
+        let last = LinearSystem::new(&Array2::zeros((state_dim, state_dim)), &Array2::zeros((state_dim, input_dim)))?;
+        Ok(Self { workspace, last })
+    }
+
+    /// The result of [`LinearSystem::from_continuous`].
+    ///
+    /// # Errors
+    /// As for that, and the sizes must be the sampler's.
+    pub fn sample(&mut self, a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64) -> Result<&LinearSystem> {
+        check::shape("B", b.dim(), self.last.b().dim())?;
+        check_held(a, b, dt)?;
+        if !self.workspace.run(|| series::sample_into(a, b, dt, self.last.matrices_mut())) {
+            self.last = LinearSystem::from_continuous(a, b, dt)?;
+        }
+        Ok(&self.last)
+    }
 }

@@ -25,6 +25,8 @@ mod structure;
 mod system;
 
 pub use cost::Cost;
+pub use discretize::Sampler;
+pub(crate) use discretize::check_held;
 pub use limits::Limits;
 pub use linearize::linearize;
 pub use output::OutputModel;

@@ -24,6 +24,11 @@ pub struct LinearSystem {
 }
 
 impl LinearSystem {
+    /// A and B, for a caller that keeps their shapes and leaves them finite.
+    pub(crate) fn matrices_mut(&mut self) -> [&mut Array2<f64>; 2] {
+        [&mut self.a, &mut self.b]
+    }
+
     /// A discrete-time plant without noise.
     ///
     /// # Errors

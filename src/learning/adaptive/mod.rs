@@ -20,12 +20,14 @@ use crate::runtime::{ControlLaw, Controller};
 use crate::simulation::random::{Normals, Stream};
 
 /// The rows that it remembers, until set.
-const USUAL_MEMORY: f64 = 3000.0;
+const USUAL_MEMORY: f64 = 10_000.0;
 /// A redesign is due when the log determinant of the sums of products has grown by this much for each regressor, or when
 /// this fraction of the memory has been replaced.
 const NEW_INFORMATION: f64 = 0.25;
 /// A gain that fails on more than this fraction of the plants is in trouble. Any that halves that is then better.
 const TROUBLE: f64 = 0.5;
+/// With no sign of a change, a high risk is mostly ignorance. A new gain must then bring it down to this fraction.
+const WITHOUT_A_CHANGE: f64 = 0.05;
 /// In trouble after a change, the exploration is at least this fraction of the feedback, which would otherwise drown it.
 const LEAST_EXPLORATION: f64 = 0.2;
 
@@ -158,7 +160,7 @@ impl AdaptiveLqr {
         Ok(Self { prior: estimate.clone(), changes: ChangeWatch::new(estimate.clone()), progress: Progress::START, ..self })
     }
 
-    /// Remembers about so many `rows`, and 3,000 until set. Fewer follow a drift sooner, and need more exploration.
+    /// Remembers about so many `rows`, and 10,000 until set. Fewer follow a drift sooner, and need more exploration.
     ///
     /// # Errors
     /// They must be at least four times 2n + m.
@@ -281,9 +283,13 @@ impl AdaptiveLqr {
             return Ok(());
         }
         let Proposal { risk, running_risk, first_risk, .. } = *proposal;
-        let is_urgent = self.progress.is_unsettled || running_risk > TROUBLE;
+        let tolerated = match self.progress.is_unsettled {
+            true => TROUBLE * running_risk,
+            false if running_risk > TROUBLE => WITHOUT_A_CHANGE * running_risk,
+            false => 0.0,
+        };
         self.progress.running_risk = running_risk;
-        if risk == 0.0 || (is_urgent && risk <= TROUBLE * running_risk) {
+        if risk <= tolerated {
             self.controller.set_gain(&proposal.gain)?;
             self.against_drift.assign(&proposal.against_drift);
             self.progress.running_risk = risk;

@@ -16,6 +16,9 @@ use crate::linalg::spectrum::pencil_eigenvalues;
 /// A step of the mesh is at most this fraction of the distance to the nearest pole, and turns the all-pass with the same
 /// poles by about twice as many radians at most.
 const STEP: f64 = 0.25;
+/// An eigenvalue that is off the circle by this fraction of its distance from 1 is no crossing. If rounding has moved it so
+/// far, its angle says no more than the mesh does.
+const OFF_CIRCLE: f64 = 0.05;
 /// The ratio of the scales on which a pencil is solved. Its eigenvalues keep their digits within the root of that.
 const SCALES: f64 = 1e-4;
 
@@ -38,9 +41,10 @@ pub(super) fn mesh(poles: &[Complex64]) -> Vec<f64> {
     std::iter::successors(Some(0.0), next).collect()
 }
 
-/// The angles of `zeros`, with 0 and π, and then with one more between each two.
+/// The angles of the `zeros` near the circle, with 0 and π, and then with one more between each two.
 fn around(zeros: &[Complex64]) -> Vec<f64> {
-    let mut angles: Vec<f64> = zeros.iter().map(|z| z.arg().abs()).chain([0.0, PI]).collect();
+    let is_near = |z: &&Complex64| (z.norm() - 1.0).abs() <= OFF_CIRCLE * (*z - 1.0).norm();
+    let mut angles: Vec<f64> = zeros.iter().filter(is_near).map(|z| z.arg().abs()).chain([0.0, PI]).collect();
     sort_by(&mut angles, f64::total_cmp);
     angles.dedup();
     angles.windows(2).flat_map(|pair| [pair[0], pair[0].midpoint(pair[1])]).chain([PI]).collect()

@@ -5,13 +5,13 @@ use std::f64::consts::PI;
 use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
 use num_complex::Complex64;
 
-use super::BLURRED;
+use super::{BLURRED, CONTENDING};
 use crate::error::{Error, Result};
 use crate::linalg::arrays::{Mapped, matrix_from_fn};
 use crate::linalg::backend::Matrix;
 use crate::linalg::cayley::{Cayley, mean_modulus};
 use crate::linalg::dense::{largest, norm, power_of_two};
-use crate::linalg::precision::{Precise, Precision};
+use crate::linalg::precision::{Precise, Precision, UNDERFLOW};
 use crate::linalg::scaling::{balance, similar};
 use crate::linalg::spectrum::{Balanced, block_schur};
 use crate::linalg::structure::Time;
@@ -48,7 +48,25 @@ fn exact(matrix: &Array2<f64>) -> Precise {
 }
 
 fn modulus(matrix: &Complex) -> f64 {
+    let squares: f64 = matrix.iter().map(Complex64::norm_sqr).sum();
+    if squares.is_finite() && squares > UNDERFLOW {
+        return squares.sqrt();
+    }
     norm(&matrix.mapped(|z| z.re)).hypot(norm(&matrix.mapped(|z| z.im)))
+}
+
+fn row(matrix: &Complex, i: usize) -> &[Complex64] {
+    matrix.row(i).to_slice().expect("it has the standard layout")
+}
+
+/// Σ xᵢyᵢ, in four real sums that do not wait for one another.
+fn dot(left: &[Complex64], right: &[Complex64]) -> Complex64 {
+    let (mut by_real, mut by_imaginary) = (Complex64::ZERO, Complex64::ZERO);
+    for (x, y) in left.iter().zip(right) {
+        by_real += y * x.re;
+        by_imaginary += y * x.im;
+    }
+    Complex64::new(by_real.re - by_imaginary.im, by_real.im + by_imaginary.re)
 }
 
 /// [Re Im] of a matrix, and back.
@@ -68,7 +86,8 @@ pub(super) fn real_form(matrix: &Complex) -> Array2<f64> {
 
 /// The transpose of Uᴴ · `columns`, for the `basis` U.
 fn into_basis(basis: &Complex, columns: &Complex) -> Complex {
-    columns.t().mapped(|z| z.conj()).dot(basis).mapv_into(|z| z.conj())
+    let product = columns.t().mapped(|z| z.conj()).dot(basis);
+    matrix_from_fn(product.dim(), |at| product[at].conj())
 }
 
 /// The geometric mean of the moduli of the poles that are not zero.
@@ -80,12 +99,24 @@ fn typical_frequency(triangle: &Complex) -> f64 {
 
 /// The largest singular value.
 pub(crate) fn complex_norm(matrix: &Complex) -> Result<f64> {
-    if matrix.nrows().min(matrix.ncols()) == 1 {
-        return Ok(modulus(matrix));
+    norm_above(matrix, 0.0)
+}
+
+/// The same, or an upper bound on it if that is below `enough`.
+fn norm_above(matrix: &Complex, enough: f64) -> Result<f64> {
+    let (size, (rows, columns)) = (modulus(matrix), matrix.dim());
+    if rows.min(columns) == 1 || size < enough {
+        return Ok(size);
     }
-    let scale = power_of_two(modulus(matrix));
-    let real = real_form(matrix) / scale;
-    Ok(scale * spectral_norm(&real.t().dot(&real))?.sqrt())
+    let scale = power_of_two(size);
+    let real = Matrix::from_fn(2 * rows, 2 * columns, |i, j| {
+        let z = matrix[(if i < rows { i } else { i - rows }, if j < columns { j } else { j - columns })] / scale;
+        if (i < rows) == (j < columns) { z.re } else if i < rows { z.im } else { -z.im }
+    });
+    let gram = Matrix::symmetric_product(real.t(), &real);
+    // The real form has each singular value twice, and this is the eighth root of the sum of their eighth powers.
+    let bound = scale * (gram.times(&gram).norm_squared() / 2.0).sqrt().sqrt().sqrt();
+    Ok(if bound < enough { bound } else { scale * spectral_norm(&gram.to_array())?.sqrt() })
 }
 
 impl Response {
@@ -120,7 +151,7 @@ impl Response {
             scale: (time == Time::Continuous).then(|| typical_frequency(&triangle)),
             triangle_size: norm(&matrix),
             inputs: into_basis(&basis, &real[1].mapped(Complex64::from)),
-            outputs: real[2].mapped(Complex64::from).dot(&basis),
+            outputs: real[2].mapped(Complex64::from).dot(&basis).as_standard_layout().into_owned(),
             basis,
             real,
             shift,
@@ -156,12 +187,12 @@ impl Response {
         let quotient = self.point(frequency);
         let z = quotient[0] / quotient[1];
         let pivots: Vec<_> = self.triangle.diag().iter().map(|pole| (z - pole).finv()).collect();
-        let (states, direct) =
-            (self.solved(&pivots, self.inputs.clone()), self.real[3].mapped(Complex64::from));
+        let (states, direct) = (self.solved(&pivots, self.inputs.clone()), &self.real[3]);
         // A change of A moves G by (C (zI − A)⁻¹) · change · X, to first order.
         let leverage = SCHUR_ERROR * (self.triangle_size + z.norm()) * self.output_gain(&pivots);
         let is_good = |g: &Complex, last: f64| leverage * last <= ACCURACY * modulus(g).max(floor);
-        let (g, size) = (self.outputs.dot(&states.t()) + &direct, modulus(&states));
+        let entry = |(i, j)| dot(row(&self.outputs, i), row(&states, j)) + direct[(i, j)];
+        let (g, size) = (matrix_from_fn(direct.dim(), entry), modulus(&states));
         if !modulus(&g).is_finite() {
             return Err(Error::Overflow { quantity: "the frequency response" });
         }
@@ -177,7 +208,7 @@ impl Response {
             let residual = joined(&((a * &x + &b) * &below - &x * &above).rounded());
             let correction = self.solved(&pivots, into_basis(&self.basis, &residual) / quotient[1]);
             x = x + restored(&correction);
-            let (g, last) = (joined(&(c * &x).rounded()) + &direct, modulus(&correction));
+            let (g, last) = (joined(&(c * &x).rounded()) + direct.mapped(Complex64::from), modulus(&correction));
             // A response that cancels to nothing has all the digits that double-double can give it.
             if modulus(&g).is_finite() && (is_good(&g, last) || last <= f64::EPSILON * size) {
                 return Ok(g);
@@ -186,12 +217,18 @@ impl Response {
         Err(BLURRED)
     }
 
+    /// The rows of T, each from just right of its diagonal.
+    fn above_diagonal(&self) -> impl DoubleEndedIterator<Item = (usize, &[Complex64])> {
+        let entries = self.triangle.as_slice().expect("it has the standard layout");
+        entries.chunks(self.triangle.nrows()).enumerate().map(|(i, row)| (i, &row[i + 1..]))
+    }
+
     /// Each row x becomes the solution of (zI − T) · new = x. The `pivots` are the reciprocals of that diagonal.
     fn solved(&self, pivots: &[Complex64], mut rows: Complex) -> Complex {
         for mut x in rows.rows_mut() {
-            for (i, row) in self.triangle.outer_iter().enumerate().rev() {
-                let later: Complex64 = (i + 1..pivots.len()).map(|k| row[k] * x[k]).sum();
-                x[i] = (x[i] + later) * pivots[i];
+            let x = x.as_slice_mut().expect("it has the standard layout");
+            for (i, row) in self.above_diagonal().rev() {
+                x[i] = (x[i] + dot(row, &x[i + 1..])) * pivots[i];
             }
         }
         rows
@@ -201,18 +238,19 @@ impl Response {
     fn output_gain(&self, pivots: &[Complex64]) -> f64 {
         let mut rows = self.outputs.clone();
         for mut y in rows.rows_mut() {
-            for (i, row) in self.triangle.outer_iter().enumerate() {
+            let y = y.as_slice_mut().expect("it has the standard layout");
+            for (i, row) in self.above_diagonal() {
                 y[i] *= pivots[i];
                 let known = y[i];
-                (i + 1..pivots.len()).for_each(|k| y[k] += known * row[k]);
+                y[i + 1..].iter_mut().zip(row).for_each(|(later, link)| *later += known * link);
             }
         }
         modulus(&rows)
     }
 
-    /// The largest singular value of the response [`at`](Self::at) this angle.
+    /// The largest singular value of the response [`at`](Self::at) this angle, or a bound on it that is well below `floor`.
     pub(super) fn gain(&self, angle: f64, floor: f64) -> Result<f64> {
-        complex_norm(&self.at(angle, floor)?)
+        norm_above(&self.at(angle, floor)?, CONTENDING * floor)
     }
 
     /// s or z − shift, as a numerator and a denominator.

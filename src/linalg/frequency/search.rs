@@ -19,8 +19,12 @@ const ABOVE: f64 = 1e-9;
 const MAX_LEVELS: usize = 40;
 /// A summit of the mesh below this fraction of the highest one cannot be next to the peak.
 pub(crate) const CONTENDING: f64 = 0.9;
-/// Golden sections that take two steps of the mesh to a millionth of one, and so a smooth summit to twelve digits.
-const SECTIONS: usize = 30;
+/// A summit is placed within this fraction of two steps of the mesh, which gives a smooth one twelve digits.
+const RESOLUTION: f64 = 5e-7;
+/// Golden sections alone would take 30 steps for that, so this is only a guard.
+const MAX_SECTIONS: usize = 60;
+/// Secant steps narrow a crossing before bisection finishes it. Ten usually leave nothing to do.
+const MAX_SECANTS: usize = 20;
 /// The first and the last step of the mesh are quartered so often. A crossing nearer to an end has the end's response.
 const NEAR_ENDS: i32 = 8;
 /// A loop's response below this counts as this large, since it stands for a gain margin of 10⁴ or more.
@@ -45,23 +49,63 @@ fn with_neighbours(points: &[Height]) -> impl Iterator<Item = [Height; 3]> {
     (0..points.len()).map(|k| [points[k.saturating_sub(1)], points[k], points[(k + 1).min(points.len() - 1)]])
 }
 
-/// The highest point between two angles, by golden sections.
-fn summit([mut end, mut other_end]: [f64; 2], height: impl Fn(f64) -> Result<f64>) -> Result<Height> {
-    let golden = (5_f64.sqrt() - 1.0) / 2.0;
-    let inner = |end: f64, other_end: f64| {
-        let angle = end + golden * (other_end - end);
-        height(angle).map(|found| (found, angle))
-    };
-    let mut best = inner(other_end, end)?;
-    for _ in 0..SECTIONS {
-        let trial = inner(end, other_end)?;
+/// The highest point between two angles, by parabolas and golden sections (Brent, *Algorithms for Minimization without
+/// Derivatives*, 1973).
+fn summit([mut low, mut high]: [f64; 2], height: impl Fn(f64) -> Result<f64>) -> Result<Height> {
+    let section = (3.0 - 5_f64.sqrt()) / 2.0;
+    let least_step = (RESOLUTION * (high - low)).max(f64::EPSILON * high);
+    let start = low + section * (high - low);
+    let [mut best, mut second, mut third] = [(height(start)?, start); 3];
+    let (mut step, mut step_before) = (0.0_f64, 0.0_f64);
+    for _ in 0..MAX_SECTIONS {
+        let far_end = if best.1 - low > high - best.1 { low } else { high } - best.1;
+        if far_end.abs() <= 2.0 * least_step {
+            break;
+        }
+        let [near, far] = [second.1 - best.1, third.1 - best.1];
+        let [of_near, of_far] = [near * (best.0 - third.0), far * (best.0 - second.0)];
+        let to_vertex = (near * of_near - far * of_far) / (2.0 * (of_near - of_far));
+        let is_inside = best.1 + to_vertex > low && best.1 + to_vertex < high;
+        (step_before, step) = match is_inside && to_vertex.abs() < step_before.abs() / 2.0 {
+            true => (step, to_vertex),
+            false => (far_end, section * far_end),
+        };
+        let angle = best.1 + if step.abs() < least_step { least_step.copysign(far_end) } else { step };
+        let trial = (height(angle)?, angle);
         if trial.0 > best.0 {
-            (end, best) = (best.1, trial);
+            *(if angle > best.1 { &mut low } else { &mut high }) = best.1;
+            (best, second, third) = (trial, best, second);
         } else {
-            (end, other_end) = (trial.1, end);
+            *(if angle > best.1 { &mut high } else { &mut low }) = angle;
+            if trial.0 >= second.0 || second.1 == best.1 {
+                (second, third) = (trial, second);
+            } else if trial.0 >= third.0 || third.1 == best.1 || third.1 == second.1 {
+                third = trial;
+            }
         }
     }
     Ok(best)
+}
+
+/// The last angle at which the height has the sign of the `first` point. It starts by the Illinois form of false position
+/// (Dowell and Jarratt, BIT 11, 1971).
+fn last_before_crossing([mut first, mut second]: [Height; 2], height: impl Fn(f64) -> Result<f64>) -> Result<f64> {
+    let (starts_above, mut moved_first) = (first.0 > 0.0, None);
+    for _ in 0..MAX_SECANTS {
+        let secant = first.1 + (second.1 - first.1) * (first.0 / (first.0 - second.0));
+        if first.1.next_up() >= second.1 || secant.is_nan() {
+            break;
+        }
+        let angle = secant.clamp(first.1.next_up(), second.1.next_down());
+        let trial = (height(angle)?, angle);
+        let moves_first = (trial.0 > 0.0) == starts_above;
+        let (moved, kept) = if moves_first { (&mut first, &mut second) } else { (&mut second, &mut first) };
+        *moved = trial;
+        if moved_first.replace(moves_first) == Some(moves_first) {
+            kept.0 /= 2.0;
+        }
+    }
+    try_last_true(first.1, second.1, |angle| Ok::<_, Error>((height(angle)? > 0.0) == starts_above))
 }
 
 impl Response {
@@ -144,8 +188,7 @@ impl Response {
         sort_by(&mut points, |x, y| x.1.total_cmp(&y.1));
         let changes = points.windows(2).filter(|pair| (pair[0].0 > 0.0) != (pair[1].0 > 0.0));
         let bisected = |pair: &[Height]| {
-            let is_as_before = |angle| Ok::<_, Error>((height(angle)? > 0.0) == (pair[0].0 > 0.0));
-            let angle = try_last_true(pair[0].1, pair[1].1, is_as_before)?;
+            let angle = last_before_crossing([pair[0], pair[1]], height)?;
             // On a sharp resonance even the next float is a step away.
             let (before, after) = (self.scalar_at(angle)?, self.scalar_at(angle.next_up())?);
             let fraction = ratio(height_of(before).abs(), height_of(before).abs() + height_of(after).abs());

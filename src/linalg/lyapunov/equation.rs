@@ -123,6 +123,15 @@ impl Job for LyapunovJob<'_> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<S: Storage>(&self) -> Self::Output {
         let mut equation = self.scaled::<S>(None);
+        if const { !S::FIXED }
+            && equation.scaling.is_wide()
+            && let Some(units) = Scaling::<S>::by_motion(&MatrixIn::from_array(self.a), &MatrixIn::from_array(self.q), &|_| false)
+        {
+            let mut chain = self.scaled(Some(units));
+            if let Some(solved) = self.by_smith(&mut chain) {
+                return Some(chain.restore(solved, self.with_residual));
+            }
+        }
         let solved = self.by_smith(&mut equation)?;
         Some(equation.restore(solved, self.with_residual))
     }

@@ -3,7 +3,7 @@
 use ndarray::ArrayRef2;
 
 use crate::error::{Error, Result};
-use crate::linalg::backend::{DoubleDouble, MatrixIn, Pooled, Storage, stage};
+use crate::linalg::backend::{DoubleDouble, MatrixIn, Pooled, RowIn, Storage, stage};
 use crate::linalg::precision::UNDERFLOW;
 use crate::linalg::scaling::{Scaling, ratio};
 use crate::linalg::{Report, check};
@@ -13,11 +13,11 @@ pub(super) const NOT_VERIFIED: Error = Error::IllConditioned { problem: "the Ric
 /// The caller's matrices.
 #[derive(Clone, Copy)]
 pub(crate) struct Data<'a> {
-    pub(super) a: &'a ArrayRef2<f64>,
-    pub(super) b: &'a ArrayRef2<f64>,
-    pub(super) q: &'a ArrayRef2<f64>,
-    pub(super) r: &'a ArrayRef2<f64>,
-    pub(super) cross: Option<&'a ArrayRef2<f64>>,
+    pub(crate) a: &'a ArrayRef2<f64>,
+    pub(crate) b: &'a ArrayRef2<f64>,
+    pub(crate) q: &'a ArrayRef2<f64>,
+    pub(crate) r: &'a ArrayRef2<f64>,
+    pub(crate) cross: Option<&'a ArrayRef2<f64>>,
 }
 
 /// The equation in scaled units.
@@ -59,7 +59,7 @@ pub(super) struct Linearization<S: Storage> {
     /// E = (R + BᵀPB) K − BᵀPA − Nᵀ, which vanishes at the greedy gain.
     pub(super) gain_defect: MatrixIn<S>,
     /// The upper triangle of Q − NK + AᵀP(A − BK) − P.
-    partial_residual: MatrixIn<S>,
+    pub(super) partial_residual: MatrixIn<S>,
 }
 
 impl<S: Storage> Linearization<S> {
@@ -117,6 +117,24 @@ impl<'a> Data<'a> {
             equation.cross = Some(transposed);
         }
         equation
+    }
+
+    /// The equation in the units of [`Scaling::by_motion`], under the discrete dynamics `a` and `b`.
+    #[cold]
+    pub(super) fn scaled_by_motion<S: Storage>(&self, a: &MatrixIn<S>, b: &MatrixIn<S>, q: &MatrixIn<S>) -> Option<Equation<S>> {
+        let efforts = MatrixIn::<S>::from_array(self.r).diagonal().map(|x| x.abs().sqrt());
+        let every_input_pays = |costs: &RowIn<S>| {
+            let mut effects = efforts.map(|_| 0.0);
+            effects.raise_to_products(costs, b);
+            effects.entries().iter().zip(efforts.entries()).all(|(effect, effort)| effect >= effort)
+        };
+        Some(self.scaled(Some(Scaling::by_motion(a, q, &every_input_pays)?)))
+    }
+
+    /// The same for a discrete equation.
+    pub(super) fn scaled_as_chain<S: Storage>(&self) -> Option<Equation<S>> {
+        let [a, b, q] = [self.a, self.b, self.q].map(MatrixIn::from_array);
+        self.scaled_by_motion(&a, &b, &q)
     }
 
     /// Takes an `equation` of these data and a candidate `value` to the units that the value suggests.

@@ -8,9 +8,11 @@ mod doubling;
 pub(crate) mod equation;
 pub(crate) mod extended;
 mod newton;
+pub(crate) mod recursion;
 mod reduction;
 mod reusable;
 mod search;
+pub(crate) mod unrounded;
 mod warm_start;
 
 use ndarray::{Array2, ArrayRef2};

@@ -15,6 +15,7 @@ use crate::linalg::backend::{Lu, MatrixIn, Storage};
 use crate::linalg::lyapunov::smith::{self, Tail};
 use crate::linalg::scaling::ratio;
 use crate::linalg::squaring::Powers;
+use super::unrounded::Rounding;
 
 /// The most relative change of G, by a step or by rounding, for which the expansion above is trusted. Where G
 /// fades to singular it never gets this small, however small Δ is beside P.
@@ -22,11 +23,12 @@ const SETTLED: f64 = 1e-3;
 
 /// The error after a step is bounded, so one step is usually all it takes. It does not allocate.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn refine<S: Storage>(equation: &Equation<S>, mut p: MatrixIn<S>) -> Option<Solved<S>> {
+pub(super) fn refine<S: Storage>(equation: &Equation<S>, mut p: MatrixIn<S>, rounding: Option<&Rounding<S>>) -> Option<Solved<S>> {
+    let uncertainty = rounding.map_or(f64::EPSILON.powi(2), |rounding| rounding.uncertainty);
     for count in 1..=MAX_STEPS {
         let greedy = GreedyGain::new(equation, &p)?;
-        let step = NewtonStep::take(equation, &greedy, &mut p, count)?;
-        if let Some(report) = step.evidence(equation, &greedy, &p).accepted(Method::Doubling, count) {
+        let step = NewtonStep::take(equation, rounding, &greedy, &mut p, count)?;
+        if let Some(report) = step.evidence(equation, uncertainty, &greedy, &p).accepted(Method::Doubling, count) {
             return Some(Solved { value: p, gain: step.gain, report });
         }
     }
@@ -94,11 +96,19 @@ impl<S: Storage> NewtonStep<S> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn take(
         equation: &Equation<S>,
+        rounding: Option<&Rounding<S>>,
         greedy: &GreedyGain<S>,
         p: &mut MatrixIn<S>,
         count: usize,
     ) -> Option<Self> {
-        let linear = equation.linearize(p, &greedy.gain);
+        let mut linear = equation.linearize(p, &greedy.gain);
+        if const { !S::FIXED }
+            && let Some(rounding) = rounding
+        {
+            let [residual, defect] = rounding.at(equation, p, &greedy.gain, &linear.closed_loop);
+            linear.partial_residual += &residual;
+            linear.gain_defect += &defect;
+        }
         let gain_rounding = greedy.factored_g_uu.solve(&linear.gain_defect);
         let mut gain = greedy.gain.clone();
         gain -= &gain_rounding;
@@ -125,9 +135,9 @@ impl<S: Storage> NewtonStep<S> {
         })
     }
 
-    /// The bounds for the corrected value `p` and its gain.
+    /// The bounds for the corrected value `p` and its gain, where each term of the residual has this relative `uncertainty`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn evidence(&self, equation: &Equation<S>, greedy: &GreedyGain<S>, p: &MatrixIn<S>) -> Evidence {
+    fn evidence(&self, equation: &Equation<S>, uncertainty: f64, greedy: &GreedyGain<S>, p: &MatrixIn<S>) -> Evidence {
         let mut gain_change = self.gain.clone();
         gain_change -= &greedy.gain;
         let [change_norm, gain_norm] = [gain_change.norm(), self.gain.norm()];
@@ -138,7 +148,7 @@ impl<S: Storage> NewtonStep<S> {
         let terms =
             (equation.a.norm() + greedy.b_norm * gain_norm).powi(2) * greedy.value_norm + equation.q.norm();
         let value_error =
-            self.amplification * (next_residual + f64::EPSILON.powi(2) * terms) + self.correction_error;
+            self.amplification * (next_residual + uncertainty * terms) + self.correction_error;
 
         // The error of the gain: from having kept the old G, and from the error of P.
         let g_uu_change =

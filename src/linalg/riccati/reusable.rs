@@ -5,12 +5,7 @@ use ndarray::{Array2, ArrayRef2};
 use super::equation::Data;
 use super::{RiccatiSolution, in_full};
 use crate::error::Result;
-use crate::linalg::backend::{Pool, threads};
-use crate::linalg::{Method, Report, check};
-
-/// The matrices that the fast path holds at once: 24 powers of Smith iteration, and the rest. A loop with a pole
-/// within 10⁻⁶ of the unit circle needs more powers, and allocates them.
-const BUFFERS: usize = 64;
+use crate::linalg::{Method, Report, Workspace, check};
 
 /// Solves Riccati equations of one size again and again, as in gain scheduling.
 ///
@@ -37,7 +32,7 @@ const BUFFERS: usize = 64;
 /// ```
 #[derive(Clone, Debug)]
 pub struct RiccatiSolver {
-    pool: Pool,
+    workspace: Workspace,
     last: RiccatiSolution,
     warm: bool,
 }
@@ -48,15 +43,13 @@ impl RiccatiSolver {
     /// # Errors
     /// Both sizes must be positive and at most 2,048, or 724 on a 32-bit platform.
     pub fn new(state_dim: usize, input_dim: usize) -> Result<Self> {
-        let limit = (check::MAX_ENTRIES / BUFFERS).isqrt();
-        let size =
-            check::count("state_dim", state_dim, limit)?.max(check::count("input_dim", input_dim, limit)?);
+        let size = Workspace::checked("state_dim", state_dim)?.max(Workspace::checked("input_dim", input_dim)?);
         let last = RiccatiSolution {
             value: Array2::zeros((state_dim, state_dim)),
             gain: Array2::zeros((input_dim, state_dim)),
             report: Report::new(Method::Doubling, 0, 0.0),
         };
-        Ok(Self { pool: Pool::reserved(BUFFERS, size), last, warm: false })
+        Ok(Self { workspace: Workspace::of_size(size), last, warm: false })
     }
 
     /// Starts the next solve from `value` rather than from the last solution.
@@ -83,12 +76,12 @@ impl RiccatiSolver {
         r: &ArrayRef2<f64>,
         n: Option<&ArrayRef2<f64>>,
     ) -> Result<&RiccatiSolution> {
-        let Self { pool, last, warm } = self;
+        let Self { workspace, last, warm } = self;
         check::shape("A", a.dim(), last.value.dim())?;
         check::shape("B", b.dim(), last.gain.t().dim())?;
         let data = Data::checked(a, b, q, r, n)?;
-        pool.lend(|| -> Result<()> {
-            let solved = threads::alone(|| in_full(&data, warm.then_some(&last.value)))?;
+        workspace.run(|| -> Result<()> {
+            let solved = in_full(&data, warm.then_some(&last.value))?;
             solved.value.copy_to(&mut last.value);
             solved.gain.copy_to(&mut last.gain);
             last.report = solved.report;

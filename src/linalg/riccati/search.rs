@@ -44,8 +44,10 @@ impl RiccatiJob<'_> {
         if let Ok(Some(cause)) = diagnose(*self.data, Time::Discrete) {
             return Err(cause);
         }
-        let equation: Equation = self.data.scaled(None);
-        self.answer(&equation, equation.in_extended_precision(None).ok_or(NOT_VERIFIED)?)
+        let mut equations = std::iter::once(self.data.scaled(None)).chain(std::iter::once_with(|| self.data.scaled_as_chain()).flatten());
+        let found = equations.find_map(|equation: Equation| equation.in_extended_precision(None).map(|solved| (equation, solved)));
+        let (equation, solved) = found.ok_or(NOT_VERIFIED)?;
+        self.answer(&equation, solved)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -83,24 +85,37 @@ impl Job for RiccatiJob<'_> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<S: Storage>(&self) -> Self::Output {
         let Self { data, guess, .. } = *self;
+        // The units of a chain come first where the usual guess is wide. Should they fail, each start is tried again.
+        let mut may_be_chain = !S::FIXED;
         // A fixed size gives a constant.
         let tolerance = Tolerance::one_step_away(if S::FIXED { S::SIDE } else { data.a.nrows() });
-        for &start in &[Start::Guess, Start::Zero, Start::Identity][usize::from(guess.is_none())..] {
-            let mut equation = data.scaled::<S>(None);
-            let candidate = match guess {
-                Some(guess) if start == Start::Guess => {
-                    stage!(rare S, warm_start::approach(&equation, guess, tolerance))
+        loop {
+            let mut was_chain = false;
+            for &start in &[Start::Guess, Start::Zero, Start::Identity][usize::from(guess.is_none())..] {
+                let mut equation = data.scaled::<S>(None);
+                if const { !S::FIXED }
+                    && may_be_chain
+                    && equation.states.is_wide()
+                    && let Some(chain) = data.scaled_as_chain()
+                {
+                    (equation, was_chain) = (chain, true);
                 }
-                _ => double(&equation, start == Start::Identity, tolerance),
-            };
-            let Some(mut candidate) = candidate else { continue };
-            if equation.states.is_far_off(&candidate) {
-                stage!(rare S, data.improve_units(&mut equation, &mut candidate));
+                let candidate = match guess {
+                    Some(guess) if start == Start::Guess => {
+                        stage!(rare S, warm_start::approach(&equation, guess, tolerance))
+                    }
+                    _ => double(&equation, start == Start::Identity, tolerance),
+                };
+                let Some(mut candidate) = candidate else { continue };
+                if equation.states.is_far_off(&candidate) {
+                    stage!(rare S, data.improve_units(&mut equation, &mut candidate));
+                }
+                if let Some(solved) = stage!(usual S, newton::refine(&equation, candidate, None)) {
+                    return Some(self.answer(&equation, solved));
+                }
             }
-            if let Some(solved) = stage!(usual S, newton::refine(&equation, candidate)) {
-                return Some(self.answer(&equation, solved));
-            }
+            was_chain.then_some(())?;
+            may_be_chain = false;
         }
-        None
     }
 }

@@ -3,7 +3,7 @@
 use super::DoubleDouble;
 use super::error_free::two_sum;
 use super::exact_product::exact_product;
-use crate::linalg::backend::matrix::{MatrixIn, Storage};
+use crate::linalg::backend::matrix::{MatrixIn, Pooled, Storage};
 use crate::linalg::backend::product::operands::{Left, Update};
 use crate::linalg::backend::simd::lanes::{Kernel, Lanes, Quad};
 
@@ -74,7 +74,7 @@ impl<S: Storage> DoubleDouble<S> {
     }
 
     /// left · right, from the high and the low part of each. Its own high part is the rounded product.
-    pub(super) fn product_of_parts(left: [&MatrixIn<S>; 2], right: [&MatrixIn<S>; 2]) -> Self {
+    pub(crate) fn product_of_parts(left: [&MatrixIn<S>; 2], right: [&MatrixIn<S>; 2]) -> Self {
         let mut result = Self::product(left[0], right[0]);
         if matters(right[1]) {
             result.low_mut().add_product(left[0], right[1]);
@@ -121,6 +121,37 @@ impl<S: Storage> DoubleDouble<S> {
         let mut result = Self::new(MatrixIn::unfilled(rows, columns), MatrixIn::unfilled(rows, columns));
         S::dispatch(Difference { result: &mut result, left, right });
         result
+    }
+}
+
+impl DoubleDouble {
+    /// Multiplies by `numerator` / `denominator`, a quotient that is not rounded.
+    pub(crate) fn scale(&mut self, numerator: f64, denominator: f64) {
+        Pooled::dispatch(Scale { matrix: self, numerator, denominator });
+    }
+}
+
+struct Scale<'a> {
+    matrix: &'a mut DoubleDouble,
+    numerator: f64,
+    denominator: f64,
+}
+
+impl Kernel for Scale<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, lanes: L) {
+        let factor = Quad::splat(self.numerator / self.denominator);
+        let remainder = lanes.fused(factor, Quad::splat(-self.denominator), Quad::splat(self.numerator));
+        let factor_low = Quad::splat(remainder.0[0] / self.denominator);
+        let (high, low) = self.matrix.quads_mut();
+        for (high, low) in high.iter_mut().zip(low) {
+            let product = lanes.mul(*high, factor);
+            let error = lanes.fused(*high, factor, lanes.sub(Quad::ZERO, product));
+            let rest = lanes.mul_add(*low, factor, lanes.mul_add(*high, factor_low, error));
+            (*high, *low) = two_sum(lanes, product, rest);
+        }
     }
 }
 

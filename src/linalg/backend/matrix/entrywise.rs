@@ -176,3 +176,18 @@ impl Kernel for SumOfSquares<'_> {
         lanes.sum(lanes.add(lanes.add(sums[0], sums[1]), lanes.add(sums[2], sums[3])))
     }
 }
+
+impl super::Matrix {
+    /// The magnitude of each entry.
+    pub(crate) fn abs(&self) -> Self {
+        let mut result = self.clone();
+        result.entries_mut().iter_mut().for_each(|entry| *entry = entry.abs());
+        result
+    }
+
+    /// Whether no entry is above `factor` times that of `other`. A NaN is above anything.
+    pub(crate) fn is_within(&self, factor: f64, other: &Self) -> bool {
+        let is_row_within = |i| self.row(i).iter().zip(other.row(i)).fold(true, |all, (&x, &y)| all & (x <= factor * y));
+        (0..self.rows()).all(is_row_within)
+    }
+}

@@ -1,6 +1,6 @@
 //! The continuous Riccati equation. It has the scaling, the diagnosis and the conditions of the discrete one.
 
-mod newton;
+pub(super) mod newton;
 
 use ndarray::{Array2, ArrayRef2};
 
@@ -78,10 +78,15 @@ fn search(data: Data<'_>, in_full: bool) -> Result<RiccatiSolution> {
         &Matrix::from_array(&(data.a / shift)),
         &Matrix::from_array(&(data.q / shift)),
     )));
-    let rough = candidate(&first, shift);
-    let (equation, solved) = match rough.clone().and_then(|rough| refine(&first, shift, rough)) {
-        Some(solved) => (first, solved),
-        None => solve_hard(data, first, shift, rough)?,
+    let (equation, solved) = match first.states.is_wide().then(|| solve_as_chain(data, shift)).flatten() {
+        Some(found) => found,
+        None => {
+            let rough = candidate(&first, shift);
+            match rough.clone().and_then(|rough| refine(&first, shift, rough, None)) {
+                Some(solved) => (first, solved),
+                None => solve_hard(data, first, shift, rough)?,
+            }
+        }
     };
     let Solved { value, gain, mut report } = solved;
     if in_full {
@@ -98,6 +103,16 @@ fn search(data: Data<'_>, in_full: bool) -> Result<RiccatiSolution> {
     equation.restore(&mut solved);
     solved.check_finite(in_full)?;
     Ok(RiccatiSolution { value: solved.value.to_array(), gain: solved.gain.to_array(), report })
+}
+
+/// In the units that the motion of the transformed plant suggests.
+fn solve_as_chain(data: Data<'_>, shift: f64) -> Option<(Equation, Solved)> {
+    let Cayley { inverse, transform, .. } = Cayley::new(&Matrix::from_array(data.a), shift)?;
+    let mut b = inverse.times(&Matrix::from_array(data.b));
+    b.scale(shift.sqrt());
+    let equation = data.scaled_by_motion(&transform, &b, &Matrix::from_array(&(data.q / shift)))?;
+    let solved = refine(&equation, shift, candidate(&equation, shift)?, None)?;
+    Some((equation, solved))
 }
 
 /// The shift of the Cayley transform that suits an equation.
@@ -156,7 +171,7 @@ fn solve_hard(
     let rescaled = rough
         .zip(Cayley::new(&Matrix::from_array(data.a), shift))
         .map(|(rough, cayley)| data.scaled(Some(first.states.by_value(&cayley.transform, &rough))));
-    let quick = rescaled.as_ref().and_then(|equation| refine(equation, shift, candidate(equation, shift)?));
+    let quick = rescaled.as_ref().and_then(|equation| refine(equation, shift, candidate(equation, shift)?, None));
     let mut equations = rescaled.into_iter().chain([first]);
     let found = match quick {
         Some(solved) => equations.next().map(|equation| (equation, solved)),
@@ -164,7 +179,7 @@ fn solve_hard(
             equation.in_extended_precision(Some(shift)).map(|solved| (equation, solved))
         }),
     };
-    found.ok_or(NOT_VERIFIED)
+    found.or_else(|| solve_as_chain(data, shift)).ok_or(NOT_VERIFIED)
 }
 
 /// By doubling on the transformed equation, in which x = M(ξ + Bu) for M = (γI − A)⁻¹. It verifies nothing.

@@ -9,11 +9,13 @@ use crate::linalg::lyapunov::continuous::StableLyapunov;
 use crate::linalg::riccati::acceptance::{Evidence, MAX_STEPS, STILL_STABLE};
 use crate::linalg::riccati::equation::{Equation, Solved};
 use crate::linalg::scaling::ratio;
+use crate::linalg::riccati::unrounded::Rounding;
 
-pub(super) fn refine(equation: &Equation, shift: f64, mut p: Matrix) -> Option<Solved> {
+/// Of a `rounding`, only that of the weights counts.
+pub(in crate::linalg::riccati) fn refine(equation: &Equation, shift: f64, mut p: Matrix, rounding: Option<&Rounding>) -> Option<Solved> {
     let factored_r = Lu::new(equation.r.clone())?;
     let sensitivity = factored_r.solve(&equation.b.transposed());
-    let method = Kleinman { equation, shift, factored_r, sensitivity };
+    let method = Kleinman { equation, rounding, shift, factored_r, sensitivity };
     for count in 1..=MAX_STEPS {
         let step = method.step(&mut p, count)?;
         if let Some(report) = method.evidence(&step, &p).accepted(Method::Doubling, count) {
@@ -25,6 +27,7 @@ pub(super) fn refine(equation: &Equation, shift: f64, mut p: Matrix) -> Option<S
 
 struct Kleinman<'a> {
     equation: &'a Equation,
+    rounding: Option<&'a Rounding>,
     shift: f64,
     factored_r: Lu,
     /// R⁻¹Bᵀ.
@@ -59,6 +62,10 @@ impl Kleinman<'_> {
         sum.add(1.0, &sum.transposed());
         sum.add(-1.0, &g_ux.upper_left_times(gain.t()));
         sum.add_matrix(1.0, &equation.q);
+        if let Some([of_residual, of_defect]) = self.rounding.map(|rounding| rounding.of_weights_at(&gain)) {
+            sum.add_matrix(1.0, &of_residual.transposed());
+            gain_defect.add_matrix(1.0, &of_defect);
+        }
         let mut residual = sum.into_high();
         residual.add_symmetric_product(gain_defect.high().t(), &gain);
 

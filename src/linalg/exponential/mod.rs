@@ -1,13 +1,15 @@
 //! The matrix exponential, and the integral of a quadratic form along it.
 
+pub(crate) mod series;
+
 use ndarray::{Array2, ArrayRef2, Axis, s};
 
-use super::check;
-use super::dense::norm;
-use super::graph::blocks;
-use super::precision::{Breakdown, Factors, Precise, Precision, Quantity, Results, settle};
-use super::scaling::{balance, similar};
-use super::symmetric::symmetrized;
+use crate::linalg::check;
+use crate::linalg::dense::norm;
+use crate::linalg::graph::blocks;
+use crate::linalg::precision::{Breakdown, Factors, Precise, Precision, Quantity, Results, settle};
+use crate::linalg::scaling::{balance, similar};
+use crate::linalg::symmetric::symmetrized;
 use crate::error::{Error, Result};
 
 /// The terms of each series. They are exact to b bits on a step of norm 2^(−b/8).
@@ -18,8 +20,8 @@ const EXPONENTIAL: &str = "the exponential of A";
 
 /// The matrix exponential eᴬ.
 ///
-/// It scales, sums the Taylor series and squares (Moler and Van Loan, SIAM Review 45, 2003), in
-/// [rising precision](crate::guide::algorithms). The squarings therefore cost no digits, even for a stiff or non-normal
+/// It scales, sums the Taylor series and squares (Moler and Van Loan, SIAM Review 45, 2003), in twice the working
+/// precision with a bound on the error, or else in [rising precision](crate::guide::algorithms). The squarings therefore cost no digits, even for a stiff or non-normal
 /// matrix.
 ///
 /// # Errors
@@ -34,7 +36,17 @@ const EXPONENTIAL: &str = "the exponential of A";
 /// ```
 pub fn expm(a: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     check::square("A", a)?;
-    Ok(Flow::new(a, 1.0)?.sampled()?.a.value)
+    Ok(sampled(a, &Array2::zeros((a.nrows(), 0)), 1.0)?.0)
+}
+
+/// A and B of the plant whose input is held for `dt`.
+pub(crate) fn sampled(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64) -> Result<(Array2<f64>, Array2<f64>)> {
+    let (mut sampled_a, mut sampled_b) = (Array2::zeros(a.dim()), Array2::zeros(b.dim()));
+    if series::sample_into(a, b, dt, [&mut sampled_a, &mut sampled_b]) {
+        return Ok((sampled_a, sampled_b));
+    }
+    let found = Flow::held(a, b, dt)?.sampled()?;
+    Ok((found.a.value, found.b.value))
 }
 
 /// The motion of ẋ = Ax + Bu over a time `dt`, with u held.
@@ -80,7 +92,7 @@ impl Flow {
     }
 
     /// The sampled A and B.
-    pub(crate) fn sampled(&self) -> Result<SampledPair> {
+    fn sampled(&self) -> Result<SampledPair> {
         let n = self.states;
         let found = settle(self.work(), &|run| {
             let exponential = self.over_period(run.precision(), None)?.exponential.rounded();
@@ -150,9 +162,9 @@ struct Period {
 }
 
 /// The matrices of x⁺ = Ax + Bu.
-pub(crate) struct SampledPair {
-    pub(crate) a: Quantity,
-    pub(crate) b: Quantity,
+struct SampledPair {
+    a: Quantity,
+    b: Quantity,
 }
 
 impl Results for SampledPair {
