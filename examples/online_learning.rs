@@ -47,7 +47,10 @@ fn run(seed: u64) -> Result<Flight> {
     while flight.rows.len() < SAMPLES && state[0].abs() < FRAC_PI_2 {
         let seconds = flight.rows.len() as f64 * PERIOD;
         let arm = |x: &ArrayRef1<f64>, torque: &ArrayRef1<f64>| {
-            array![x[1], 9.81 / LENGTH * x[0].sin() + (torque[0] - 0.05 * x[1]) / (mass(seconds) * LENGTH * LENGTH)]
+            array![
+                x[1],
+                9.81 / LENGTH * x[0].sin() + (torque[0] - 0.05 * x[1]) / (mass(seconds) * LENGTH * LENGTH)
+            ]
         };
         let mut plant = NonlinearPlant::new(arm, &state, 1, PERIOD)?;
         plant.step(law.input(&state)?)?;
@@ -62,21 +65,32 @@ fn main() -> std::result::Result<(), Box<dyn std::error::Error>> {
     let folder = PathBuf::from(std::env::args().nth(1).unwrap_or_else(|| "target/figures".into()));
     let seeds: u64 = std::env::args().nth(2).map_or(Ok(1), |count| count.parse())?;
     let flights = (0..seeds.max(1)).into_par_iter().map(run).collect::<Result<Vec<_>>>()?;
-    for (seconds, event) in flights[0].events.iter().filter(|(_, event)| !matches!(event, AdaptiveEvent::GainAdopted { .. })) {
+    for (seconds, event) in
+        flights[0].events.iter().filter(|(_, event)| !matches!(event, AdaptiveEvent::GainAdopted { .. }))
+    {
         println!("{seconds:5.2} s: {event}.");
     }
     let falls = flights.iter().filter(|flight| flight.rows.len() < SAMPLES).count();
-    let furthest = flights.iter().flat_map(|flight| &flight.rows).fold(0.0, |most, row| (row[2] - SET_POINT).abs().max(most));
+    let furthest = flights
+        .iter()
+        .flat_map(|flight| &flight.rows)
+        .fold(0.0, |most, row| (row[2] - SET_POINT).abs().max(most));
     println!("It fell in {falls} of {} runs, and was at most {furthest:.2} rad off.", flights.len());
 
-    let panels = [("Payload (kg)", 1), ("Angle (rad)", 2), ("Gain on the angle (N m/rad)", 3)].map(|(title, column)| Panel {
-        title: title.into(),
-        x_label: "time (s)",
-        log: (false, false),
-        y_reach: &[],
-        legend: None,
-        curves: vec![Curve { label: String::new(), colour: 0, points: flights[0].rows.iter().step_by(4).map(|row| (row[0], row[column])).collect() }],
-    });
+    let panels = [("Payload (kg)", 1), ("Angle (rad)", 2), ("Gain on the angle (N m/rad)", 3)].map(
+        |(title, column)| Panel {
+            title: title.into(),
+            x_label: "time (s)",
+            log: (false, false),
+            y_reach: &[],
+            legend: None,
+            curves: vec![Curve {
+                label: String::new(),
+                colour: 0,
+                points: flights[0].rows.iter().step_by(4).map(|row| (row[0], row[column])).collect(),
+            }],
+        },
+    );
     plot::save(&folder.join("online_learning.svg"), &panels)?;
     if falls > 0 { Err("the arm fell".into()) } else { Ok(()) }
 }

@@ -1,8 +1,8 @@
 //! How good the controllers from recordings of outputs are, and how honest their stated risk.
 
 use indicatif::ParallelProgressIterator;
-use lqr_pi::ndarray::{Array2, array};
-use lqr_pi::{Cost, LinearSystem, OutputFeedback, OutputModel, Result, assess, identify_outputs, lqg};
+use lqr_pi::ndarray::{Array2, Axis, array};
+use lqr_pi::{Cost, LinearSystem, OutputFeedback, OutputModel, Recording, Result, identify_outputs, lqg};
 use rayon::prelude::*;
 
 const TRIALS: u64 = 100;
@@ -46,7 +46,18 @@ fn rigs() -> Result<Vec<(&'static str, OutputModel)>> {
     ])
 }
 
-fn trial(rig: &OutputModel, rows: usize, seed: u64) -> Result<Trial> {
+/// What goes wrong with the reading of a row, given the spread of its sensor's readings.
+type Mishap = fn(f64, usize, f64) -> f64;
+
+const CLEAN: Mishap = |reading, _, _| reading;
+const MISHAPS: [(&str, Mishap); 4] = [
+    ("Bad cells, 1%", |reading, row, spread| if row % 97 == 41 { reading + 50.0 * spread } else { reading }),
+    ("Dropouts, 10%", |reading, row, _| if row * row % 101 < 10 { f64::NAN } else { reading }),
+    ("Hum", |reading, row, spread| reading + 0.3 * spread * (2.1 * row as f64).sin()),
+    ("Drift", |reading, row, spread| reading + spread * row as f64 / 1000.0),
+];
+
+fn trial(rig: &OutputModel, rows: usize, mishap: Mishap, seed: u64) -> Result<Trial> {
     let (l, m) = (rig.output_dim(), rig.input_dim());
     let weights = |effort: f64| Cost::new(&Array2::eye(l), &(Array2::eye(m) * effort));
     // White exploration, as the sensor noise of a model that has nothing else.
@@ -55,11 +66,16 @@ fn trial(rig: &OutputModel, rows: usize, seed: u64) -> Result<Trial> {
     let pushes = source.simulate(&Array2::zeros((rows, 1)), 2 * seed + 1)?;
     let idle = OutputFeedback::from_gain(&Array2::zeros((m, l)))?;
     let first = if idle.poles(rig)?[0].norm() < 1.0 { idle } else { lqg(rig, &weights(3.0)?)? };
-    let recording = rig.simulate_under(&first, pushes.outputs(), 2 * seed)?;
+    let clean = rig.simulate_under(&first, pushes.outputs(), 2 * seed)?;
+    let spreads = clean.outputs().std_axis(Axis(0), 0.0);
+    let logged =
+        Array2::from_shape_fn((rows, l), |(row, j)| mishap(clean.outputs()[(row, j)], row, spreads[j]));
+    let recording = Recording::with_missing_readings(&logged, clean.inputs())?;
 
     let cost = weights(0.01)?;
-    let law = lqg(identify_outputs(&recording)?.model(), &cost)?;
-    let assessment = assess(&recording, &law)?;
+    let found = identify_outputs(&recording)?;
+    let law = lqg(found.model(), &cost)?;
+    let assessment = found.assess(&recording, &law)?;
     let (real, (low, high)) =
         (law.average_cost(rig, &cost).unwrap_or(f64::INFINITY), assessment.cost_interval(&cost, 0.9)?);
     let gap = real / lqg(rig, &cost)?.average_cost(rig, &cost)? - 1.0;
@@ -71,17 +87,27 @@ fn main() -> Result<()> {
     println!(
         "| Rig | Rows | Answered | Stable | Median gap | Coverage of the 90% interval |\n|---|---|---|---|---|---|"
     );
-    for (name, rig) in rigs()? {
+    let rigs = rigs()?;
+    let mut report = |name: &str, rows: usize, trial: &(dyn Fn(u64) -> Result<Trial> + Sync)| {
+        let seeds = (0..TRIALS).into_par_iter().progress_count(TRIALS);
+        let mut trials: Vec<Trial> = seeds.filter_map(|seed| trial(seed).ok()).collect();
+        trials.sort_by(|x, y| x.gap.total_cmp(&y.gap));
+        let count = |holds: fn(&Trial) -> bool| trials.iter().filter(|trial| holds(trial)).count();
+        let (stable, covered) = (count(|trial| trial.gap.is_finite()), count(|trial| trial.covered));
+        let gap = trials.get(trials.len() / 2).map_or(f64::NAN, |trial| 100.0 * trial.gap);
+        println!("| {name} | {rows} | {} | {stable} | {gap:.1}% | {covered} |", trials.len());
+        all.extend(trials);
+    };
+    for (name, rig) in &rigs {
         for rows in LENGTHS {
-            let seeds = (0..TRIALS).into_par_iter().progress_count(TRIALS);
-            let mut trials: Vec<Trial> = seeds.filter_map(|seed| trial(&rig, rows, seed).ok()).collect();
-            trials.sort_by(|x, y| x.gap.total_cmp(&y.gap));
-            let count = |holds: fn(&Trial) -> bool| trials.iter().filter(|trial| holds(trial)).count();
-            let (stable, covered) = (count(|trial| trial.gap.is_finite()), count(|trial| trial.covered));
-            let gap = trials.get(trials.len() / 2).map_or(f64::NAN, |trial| 100.0 * trial.gap);
-            println!("| {name} | {rows} | {} | {stable} | {gap:.1}% | {covered} |", trials.len());
-            all.extend(trials);
+            report(name, rows, &|seed| trial(rig, rows, CLEAN, seed));
         }
+    }
+    // The five rigs take turns.
+    for (name, mishap) in MISHAPS {
+        report(name, LENGTHS[2], &|seed| {
+            trial(&rigs[seed as usize % rigs.len()].1, LENGTHS[2], mishap, seed)
+        });
     }
     println!("\n| Risk stated | Loops | Of those, on 2,000 rows | Really unstable |\n|---|---|---|---|");
     for (label, range) in [

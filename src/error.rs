@@ -195,6 +195,13 @@ pub enum Error {
         /// What is missing, and the remedy.
         deficiency: Deficiency,
     },
+    /// Exported code would not be right in the precision that was asked for.
+    #[non_exhaustive]
+    #[error("this precision will not do: {cause}")]
+    PrecisionTooLow {
+        /// What goes wrong, and the remedy.
+        cause: String,
+    },
     /// An iteration reached its cap.
     #[non_exhaustive]
     #[error("no convergence within {iterations} iterations: collect more data, or raise the cap")]

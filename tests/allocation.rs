@@ -141,3 +141,51 @@ fn identification_takes_no_more_memory_for_more_rows() {
     let short = peak(2000);
     assert!(peak(60_000) < short + 60_000, "less than a byte a row");
 }
+
+#[test]
+fn sampling_and_planning_again_do_not_allocate() -> Result<()> {
+    for (n, spacing) in [(2, 2), (13, 3), (40, 4)] {
+        let (mut a, b) = chain(n, spacing);
+        let (zero, idle, mut reference) = (Array1::zeros(n), Array1::zeros(b.ncols()), Array1::ones(n));
+        let waypoint = Waypoint::new(
+            &LinearSystem::new(&a, &b)?,
+            &Cost::new(&Array2::eye(n), &Array2::eye(b.ncols()))?,
+            &zero,
+            &idle,
+        )?;
+        let (mut sampler, mut solver) =
+            (Sampler::new(n, b.ncols())?, TrackingSolver::new(&vec![waypoint; 20], &Array2::eye(n), &zero)?);
+        let counted = measure(|| {
+            for (step, dt) in [0.01, 0.1, 3.0].into_iter().enumerate() {
+                (a[(0, 0)], reference[0]) = (a[(0, 0)] - 1.0, reference[0] + 1.0);
+                solver.set_system(step, sampler.sample(&a, &b, dt).unwrap()).unwrap();
+                black_box(solver.solve().unwrap());
+                solver.set_reference(step, &reference, &idle).unwrap();
+                black_box(solver.solve().unwrap());
+            }
+        });
+        assert_eq!(counted.count_total, 0, "n = {n}");
+    }
+    Ok(())
+}
+
+#[test]
+fn an_adaptive_tick_does_not_allocate_when_its_redesigns_run_elsewhere() -> Result<()> {
+    let (a, b) = chain(3, 1);
+    let (system, cost) = (LinearSystem::new(&a, &b)?.with_noise(&b)?, Cost::new(&b, &b)?);
+    let (mut plant, mut law) =
+        (system.simulator(1), AdaptiveLqr::new(&cost, &(&a * 0.2), 1.0, 1)?.with_deferred_redesign());
+    for _ in 0..5 {
+        assert_eq!(
+            measure(|| (0..200).for_each(|_| plant.step(law.input(&plant.state()).unwrap()).unwrap()))
+                .count_total,
+            0
+        );
+        if let Some(redesign) = law.take_redesign() {
+            let proposal = std::thread::spawn(move || redesign.run()).join().unwrap()?;
+            assert_eq!(measure(|| law.adopt(&proposal).unwrap()).count_total, 0);
+        }
+    }
+    assert!(relative_gap(&system, &cost, law.gain())? < 0.1);
+    Ok(())
+}

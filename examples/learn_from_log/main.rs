@@ -84,6 +84,12 @@ struct Arguments {
     /// Store the controller as JSON (needs --features csv,serde)
     #[arg(long, conflicts_with = "states", value_name = "FILE")]
     save: Option<PathBuf>,
+    /// Write the controller as firmware: a C header for FILE.h, or a no_std Rust module for FILE.rs
+    #[arg(long, conflicts_with = "states", value_name = "FILE")]
+    export: Option<PathBuf>,
+    /// Export in double precision
+    #[arg(long, requires = "export")]
+    double: bool,
     /// A column of times, which reveals lost samples
     #[arg(long)]
     time: Option<String>,

@@ -63,7 +63,7 @@ pub fn run(arguments: &Arguments, out: &mut String) -> Outcome<()> {
     if let Ok(step) = &step {
         remark_on_range(out, step, &mended, arguments, &log)?;
     }
-    if arguments.strict && assessment.verdict() == Verdict::DoNotUse {
+    if (arguments.strict || arguments.export.is_some()) && assessment.verdict() == Verdict::DoNotUse {
         return Err("the verdict is not to use this controller, so nothing was saved".into());
     }
     if let Some(folder) = &arguments.plot {
@@ -73,12 +73,24 @@ pub fn run(arguments: &Arguments, out: &mut String) -> Outcome<()> {
         pictures::fit(&folder.join("fit.svg"), shown, rows, title, &log)?;
         pictures::steps(&folder.join("step_response.svg"), &step?, law.held_outputs(), &log)?;
     }
+    if let Some(path) = &arguments.export {
+        let spreads = mended.outputs().std_axis(Axis(0), 0.0);
+        let step = law.held_outputs().iter().fold(f64::INFINITY, |least, &j| spreads[j].min(least));
+        files::export(out, path, &law, &files::exporter(arguments, &designer.plant, step, &log))?;
+    }
     arguments.save.iter().try_for_each(|path| files::save(path, &law))
 }
 
 fn check(arguments: &Arguments) -> Outcome<()> {
     if arguments.save.is_some() && !cfg!(feature = "serde") {
         return Err("--save needs a build with --features csv,serde".into());
+    }
+    if arguments
+        .export
+        .as_ref()
+        .is_some_and(|path| !path.extension().is_some_and(|end| end == "h" || end == "rs"))
+    {
+        return Err("--export needs a file whose name ends in .h or .rs".into());
     }
     if arguments.integral.is_some_and(|samples| samples.is_nan() || samples < 1.0) {
         return Err("--integral must be at least 1".into());

@@ -4,7 +4,8 @@ use std::fmt::Write as _;
 
 use lqr_pi::ndarray::Array2;
 use lqr_pi::{
-    Confidence, IdentifiedModel, Jackknife, LogSummary, Moments, Transitions, dlqr, identify, learn, margins,
+    Confidence, Cost, IdentifiedModel, Jackknife, LogSummary, Moments, PlantEstimate, Transitions,
+    cautious_lqr, dlqr, identify, learn, margins,
 };
 
 use crate::words::{chance, describe_log, describe_point, named, short, with_flags};
@@ -27,6 +28,11 @@ pub fn run(arguments: &Arguments, out: &mut String) -> Outcome<()> {
         writeln!(out, "  {}", named(&moments.excitation(), &log))?;
     }
     diagnose(out, &model, &data, &log)?;
+
+    writeln!(out, "\nK from cautious_lqr, which allows for what the log leaves open. Prefer this one")?;
+    if let Err(error) = show_cautious(out, &data, &cost, &log) {
+        writeln!(out, "  None: {}.", named(&error, &log))?;
+    }
 
     let learned = moments.and_then(|moments| Ok(learn(&moments, &cost)?.gain().clone()));
     let identified = dlqr(model.system(), &cost).map(|best| best.gain().clone());
@@ -75,6 +81,34 @@ pub fn run(arguments: &Arguments, out: &mut String) -> Outcome<()> {
     Ok(())
 }
 
+fn show_cautious(out: &mut String, data: &Transitions, cost: &Cost, log: &LogSummary) -> Outcome<()> {
+    const RISK: f64 = 0.05;
+    let mut plants = PlantEstimate::empty_with_offset(data.state_dim(), data.input_dim())?;
+    plants.extend(data)?;
+    let found = cautious_lqr(&plants, cost)?;
+    for ((i, j), &entry) in found.gain().indexed_iter() {
+        writeln!(out, "  {} from {}: {}", log.input_names()[i], log.state_names()[j], short(entry))?;
+    }
+    writeln!(out, "  Risk that it does not stabilize: {}.", chance(found.instability_risk(), 1000))?;
+    if let Some(gap) = plants.gap_quantile(found.gain(), cost, 1.0 - RISK).ok().filter(|gap| gap.is_finite())
+    {
+        writeln!(
+            out,
+            "  On 95% of the plants that the log allows, it costs at most {}% more than the best gain.",
+            short(100.0 * gap)
+        )?;
+    }
+    match plants.certify(found.gain(), cost, RISK) {
+        Ok(proof) => writeln!(
+            out,
+            "  Certificate: it stabilizes every plant in the 95% set, at a cost of at most {} a step.\n  That assumes a linear plant, its whole state, and white noise.",
+            short(proof.cost_bound())
+        )?,
+        Err(error) => writeln!(out, "  No certificate: {}.", named(&error, log))?,
+    }
+    Ok(())
+}
+
 fn diagnose(out: &mut String, model: &IdentifiedModel, data: &Transitions, log: &LogSummary) -> Outcome<()> {
     let notable = (3.0 / (data.rows() as f64).sqrt()).max(0.15);
     for (j, name) in log.state_names().iter().enumerate() {
@@ -92,6 +126,13 @@ fn diagnose(out: &mut String, model: &IdentifiedModel, data: &Transitions, log: 
             write!(out, " Its errors have autocorrelation {correlation:.2}, {verdict}.")?;
         }
         writeln!(out)?;
+    }
+    for signal in model.noise_grows_with() {
+        writeln!(
+            out,
+            "  The noise grows with {}. No gain below allows for that, so a mild one is safer.",
+            named(signal, log)
+        )?;
     }
     Ok(())
 }

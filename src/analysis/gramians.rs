@@ -4,7 +4,8 @@ use ndarray::{Array2, ArrayRef2};
 
 use crate::error::Result;
 use crate::linalg::lyapunov::factor::gramian_factor;
-use crate::linalg::precision::{Precision, Quantity, settle};
+use crate::linalg::precision::{Quantity, settle};
+use crate::linalg::riccati::unrounded::RoundedProduct;
 use crate::linalg::structure::Time;
 use crate::linalg::symmetric::symmetrized;
 use crate::linalg::{check, lyapunov};
@@ -87,10 +88,9 @@ pub(crate) fn from_factor(
     factor: &ArrayRef2<f64>,
     solve: impl Fn(&Array2<f64>) -> Result<Array2<f64>>,
 ) -> Result<Array2<f64>> {
-    let factor = Precision::DoubleDouble.exact(factor);
-    let exact = factor.t() * factor;
-    let rounded = check::result("the Gramian", symmetrized(&exact.rounded()))?;
-    let rest = symmetrized(&exact.plus_undisturbed(&-&rounded).rounded());
+    let rounded = check::result("the Gramian", symmetrized(&factor.t().dot(factor)))?;
+    let product = RoundedProduct { left: &factor.t(), right: &factor.t(), plus: None, rounded: &rounded };
+    let rest = check::result("the Gramian", product.symmetric_rounding())?;
     let gramian = solve(&rounded)?;
     if rest.iter().all(|&x| x == 0.0) {
         Ok(gramian)

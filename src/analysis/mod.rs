@@ -3,7 +3,7 @@
 //! Most of it is methods of [`StateSpace`](crate::StateSpace) and [`OutputFeedback`](crate::OutputFeedback). The
 //! functions here are for a discrete plant under a gain.
 
-mod closed_loop;
+pub(crate) mod closed_loop;
 pub(crate) mod gramians;
 mod margins;
 mod norms;
@@ -16,7 +16,7 @@ pub use gramians::{
 };
 pub use margins::{LoopMargins, Margins, margins};
 pub use norms::hinf_norm;
-pub use performance::{average_cost, gain_value};
+pub use performance::{average_cost, gain_value, state_covariance};
 
 pub(crate) use closed_loop::unrounded;
 pub(crate) use performance::cost_along;

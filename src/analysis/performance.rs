@@ -31,6 +31,18 @@ pub fn average_cost(system: &LinearSystem, cost: &Cost, gain: &ArrayRef2<f64>) -
     check::scalar_result("the average cost", through_noise.diag().sum())
 }
 
+/// The covariance of the state under u = −Kx and the system's noise, which solves Σ = (A − BK) Σ (A − BK)ᵀ + CCᵀ.
+///
+/// # Errors
+/// The gain must be finite and m × n, and [stabilize](crate::Error::NotStabilizing).
+pub fn state_covariance(system: &LinearSystem, gain: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    check::matrix("gain", gain, system.b().t().dim())?;
+    let noise =
+        system.noise().map_or_else(|| Array2::zeros((1, system.state_dim())), |noise| noise.t().to_owned());
+    let dynamics = Loop::of_gain(&system.a().t(), &gain.t(), &system.b().t());
+    LoopSum { dynamics, weight: Array2::eye(noise.nrows()), signals: Factors(vec![noise]) }.sum(None)
+}
+
 /// The sum that gives P_K.
 pub(crate) fn cost_along(system: &LinearSystem, cost: &Cost, gain: &ArrayRef2<f64>) -> Result<LoopSum> {
     cost.check_sizes(system.state_dim(), system.input_dim())?;

@@ -120,7 +120,9 @@ impl Deficiency {
         /// A steady signal gives the square of its last value, which is rarely 4.5 standard deviations out.
         const UNSTEADY: f64 = 20.0;
         match (&self, growths.iter().position(|&growth| growth > UNSTEADY)) {
-            (Self::Dependent { signal: Signal::State(_), .. }, Some(state)) => Self::Diverging { signal: Signal::State(state) },
+            (Self::Dependent { signal: Signal::State(_), .. }, Some(state)) => {
+                Self::Diverging { signal: Signal::State(state) }
+            }
             _ => self,
         }
     }
@@ -167,11 +169,13 @@ pub(crate) fn standard_frame(sums: &Sums) -> Result<Frame, Deficiency> {
     let framed = sums.framed_spreads().0;
     let factor = ridged_factor(&framed.covariance, 1e-14);
     let centre = sums.now.restore(&framed).mean;
-    check_columns(&centre, &dense::solve_lower(&sums.now.whiten, false, factor.clone()), sums.layout.states).map_err(|deficiency| {
-        let (now, next) = sums.spreads();
-        let growth = |j: usize| (next.covariance[(j, j)] / now.covariance[(j, j)] - 1.0) * sums.count as f64;
-        deficiency.or_diverging(&vector_from_fn(sums.layout.states, growth))
-    })?;
+    check_columns(&centre, &dense::solve_lower(&sums.now.whiten, false, factor.clone()), sums.layout.states)
+        .map_err(|deficiency| {
+            let (now, next) = sums.spreads();
+            let growth =
+                |j: usize| (next.covariance[(j, j)] / now.covariance[(j, j)] - 1.0) * sums.count as f64;
+            deficiency.or_diverging(&vector_from_fn(sums.layout.states, growth))
+        })?;
     Ok(Frame { centre, whiten: dense::solve_lower(&factor, false, sums.now.whiten.clone()) })
 }
 

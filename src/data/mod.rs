@@ -23,6 +23,7 @@ mod recording;
 pub(crate) mod regression;
 mod response;
 pub(crate) mod transitions;
+mod waveform;
 
 pub use excitation::Excitation;
 pub use exploration::Exploration;

@@ -9,6 +9,7 @@ use super::{Exploration, MAX_MAGNITUDE, Plant};
 use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::linalg::dense::largest;
+use crate::simulation::Resettable;
 
 /// Rows of (x, u, x⁺), and optionally the cost measured at each.
 ///
@@ -112,6 +113,39 @@ impl Transitions {
         let mut rollout = Rollout::new(plant, exploration)?;
         check_size(check::count("samples", samples, usize::MAX)?, rollout.state_dim, rollout.input_dim)?;
         rollout.advance(samples)
+    }
+
+    /// So many `episodes` of so many `steps`, each from the state that the plant has now. The exploration goes on from one to
+    /// the next, so none repeats another. Short episodes can explore a plant that no known gain stabilizes.
+    ///
+    /// # Errors
+    /// As for [`collect`](Self::collect).
+    pub fn collect_episodes(
+        plant: &mut (impl Resettable + ?Sized),
+        exploration: &Exploration,
+        episodes: usize,
+        steps: usize,
+    ) -> Result<Self> {
+        let start = plant.state().to_owned();
+        let mut rollout = Rollout::new(plant, exploration)?;
+        let rows = check::count("episodes", episodes, usize::MAX)?.saturating_mul(check::count(
+            "steps",
+            steps,
+            usize::MAX,
+        )?);
+        check_size(rows, rollout.state_dim, rollout.input_dim)?;
+        let episode = |_| rollout.plant.reset_to(&start).and_then(|()| rollout.advance(steps));
+        Self::from_episodes(&(0..episodes).map(episode).collect::<Result<Vec<_>>>()?)
+    }
+
+    /// Adds the rows of `more`, which need not follow on. It copies both, so join many at once with
+    /// [`from_episodes`](Self::from_episodes).
+    ///
+    /// # Errors
+    /// As for that.
+    pub fn extend(&mut self, more: &Self) -> Result<()> {
+        *self = Self::from_episodes(&[self.clone(), more.clone()])?;
+        Ok(())
     }
 
     /// Adds the cost measured at each row, for when the weights are not known. See

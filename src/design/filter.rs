@@ -12,11 +12,11 @@ use crate::linalg::precision::{Loop, Quantity, Results, settle};
 use crate::linalg::riccati::continuous::loop_shift;
 use crate::linalg::riccati::equation::Data;
 use crate::linalg::riccati::extended::PreciseRiccati;
+use crate::linalg::riccati::recursion::update_gain;
+use crate::linalg::riccati::unrounded::{RoundedProduct, Rounding};
 use crate::linalg::structure::Time;
 use crate::linalg::symmetric::symmetrized;
 use crate::linalg::{Method, Report, RiccatiSolution, check, solve_care_with_report, solve_dare_with_report};
-use crate::linalg::riccati::unrounded::{RoundedProduct, Rounding};
-use crate::linalg::riccati::recursion::update_gain;
 
 /// Up to so many states and outputs, a filter never rests on the rounded covariances.
 const FROM_FACTORS: usize = 64;
@@ -129,12 +129,26 @@ impl FilterProblem<'_> {
     }
 
     /// The dual's solution for the covariances as they were before their rounding.
-    fn corrected(&self, Covariances { process, sensor, cross }: &Covariances, rough: &RiccatiSolution) -> Option<RiccatiSolution> {
-        let of_process = RoundedProduct { left: self.process_noise, right: self.process_noise, plus: None, rounded: process };
+    fn corrected(
+        &self,
+        Covariances { process, sensor, cross }: &Covariances,
+        rough: &RiccatiSolution,
+    ) -> Option<RiccatiSolution> {
+        let of_process = RoundedProduct {
+            left: self.process_noise,
+            right: self.process_noise,
+            plus: None,
+            rounded: process,
+        };
         let transposed_cross = cross.as_ref().map(|cross| cross.t());
         let of_sensors = self.shared_noise.zip(transposed_cross.as_deref()).map(|(shared, cross)| {
             [
-                RoundedProduct { left: shared, right: shared, plus: Some(self.sensor_covariance), rounded: sensor },
+                RoundedProduct {
+                    left: shared,
+                    right: shared,
+                    plus: Some(self.sensor_covariance),
+                    rounded: sensor,
+                },
                 RoundedProduct { left: shared, right: self.process_noise, plus: None, rounded: cross },
             ]
         });
@@ -208,4 +222,3 @@ impl FilterProblem<'_> {
 fn transposed(matrix: &Array2<f64>) -> Array2<f64> {
     matrix.t().as_standard_layout().into_owned()
 }
-

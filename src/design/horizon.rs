@@ -5,11 +5,11 @@ use ndarray::{Array2, ArrayRef2, s};
 use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::linalg::precision::{Breakdown, Quantity, Results, Run, settle};
+use crate::linalg::riccati::equation::Data;
 use crate::linalg::riccati::extended::PreciseRiccati;
+use crate::linalg::riccati::recursion::{CostToGo, StepResults};
 use crate::linalg::symmetric::{CholeskyFactor, symmetrized};
 use crate::model::{Cost, LinearSystem};
-use crate::linalg::riccati::equation::Data;
-use crate::linalg::riccati::recursion::{CostToGo, StepResults};
 
 /// The gains and values of a finite horizon of T steps.
 #[derive(Clone, Debug, PartialEq)]
@@ -44,7 +44,13 @@ impl Schedule {
         let mut cost_to_go = CostToGo::new(self.values.last()?);
         for (k, (gain, value)) in self.gains.iter_mut().zip(&mut self.values).enumerate().rev() {
             let (system, cost) = stage(k);
-            let data = Data { a: system.a(), b: system.b(), q: cost.q(), r: cost.r(), cross: cost.cross().map(|cross| &**cross) };
+            let data = Data {
+                a: system.a(),
+                b: system.b(),
+                q: cost.q(),
+                r: cost.r(),
+                cross: cost.cross().map(|cross| &**cross),
+            };
             let g_uu_inverse = g_uu_inverses.as_mut().map(|inverses| &mut inverses[k]);
             cost_to_go.step_back(&data, cost.discount(), StepResults { gain, value, g_uu_inverse })?;
         }

@@ -34,7 +34,8 @@ struct Shaken {
 impl Shaken {
     fn dot<'a>(&mut self, left: ArrayView1<'_, f64>, right: impl IntoIterator<Item = &'a f64>) -> f64 {
         let terms = left.iter().zip(right).map(|(x, y)| x * y);
-        let (sum, squares) = terms.fold((0.0, 0.0), |(sum, squares), term| (sum + term, squares + term * term));
+        let (sum, squares) =
+            terms.fold((0.0, 0.0), |(sum, squares), term| (sum + term, squares + term * term));
         if self.fraction == 0.0 {
             return sum;
         }
@@ -62,7 +63,8 @@ impl Sweep {
 
     /// Finds the gains, if they can be shown to be accurate.
     pub(super) fn factorize(&mut self, waypoints: &[Waypoint]) -> Option<()> {
-        self.schedule.sweep_back(&|k| (&waypoints[k].system, &waypoints[k].cost), Some(&mut self.g_uu_inverses))
+        self.schedule
+            .sweep_back(&|k| (&waypoints[k].system, &waypoints[k].cost), Some(&mut self.g_uu_inverses))
     }
 
     /// Finds the feed-forward for those gains, if each input's is accurate beside its largest.
@@ -75,8 +77,11 @@ impl Sweep {
             let largest = pairs().fold(0.0, |most, (x, _)| x.abs().max(most));
             pairs().all(|(x, y)| (x - y).abs() * (f64::EPSILON / SHAKE) <= GAIN_ERROR / 10.0 * largest)
         };
-        let is_finite = |(offset, waypoint): (&Array1<f64>, &Waypoint)| offset.iter().zip(&waypoint.input).all(|(x, u)| (u - x).is_finite());
-        ((0..self.of_inputs.len()).all(is_accurate) && found.iter().zip(waypoints).all(is_finite)).then_some(())
+        let is_finite = |(offset, waypoint): (&Array1<f64>, &Waypoint)| {
+            offset.iter().zip(&waypoint.input).all(|(x, u)| (u - x).is_finite())
+        };
+        ((0..self.of_inputs.len()).all(is_accurate) && found.iter().zip(waypoints).all(is_finite))
+            .then_some(())
     }
 
     fn sweep_offsets(&mut self, waypoints: &[Waypoint], goal: &ArrayRef1<f64>, which: usize, fraction: f64) {
@@ -87,10 +92,13 @@ impl Sweep {
             let (a, b, gain) = (waypoint.system.a(), waypoint.system.b(), &schedule.gains()[k]);
             let next = waypoints.get(k + 1).map_or(goal, |next| &next.state);
             for i in 0..n {
-                defect[i] = a.row(i).dot(&waypoint.state) + b.row(i).dot(&waypoint.input) + waypoint.offset[i] - next[i];
+                defect[i] =
+                    a.row(i).dot(&waypoint.state) + b.row(i).dot(&waypoint.input) + waypoint.offset[i]
+                        - next[i];
             }
             for i in 0..n {
-                later[i] = waypoint.cost.discount() * (sums.dot(schedule.values()[k + 1].row(i), &*defect) + slope[i]);
+                later[i] = waypoint.cost.discount()
+                    * (sums.dot(schedule.values()[k + 1].row(i), &*defect) + slope[i]);
             }
             for (j, column) in b.columns().into_iter().enumerate() {
                 of_inputs[j] = waypoint.slopes[n + j] + sums.dot(column, &*later);
@@ -99,7 +107,8 @@ impl Sweep {
                 *offset = sums.dot(row, &*of_inputs);
             }
             for i in 0..n {
-                slope[i] = waypoint.slopes[i] + sums.dot(a.column(i), &*later) - sums.dot(gain.column(i), &*of_inputs);
+                slope[i] = waypoint.slopes[i] + sums.dot(a.column(i), &*later)
+                    - sums.dot(gain.column(i), &*of_inputs);
             }
         }
     }
@@ -107,7 +116,11 @@ impl Sweep {
     /// A plan of the right sizes.
     pub(super) fn blank_plan(&self) -> TrackingPlan {
         let references = vec![self.slope.clone(); self.offsets[0].len()];
-        TrackingPlan { gains: self.schedule.gains().to_vec(), feedforwards: self.offsets[0].clone(), references }
+        TrackingPlan {
+            gains: self.schedule.gains().to_vec(),
+            feedforwards: self.offsets[0].clone(),
+            references,
+        }
     }
 
     pub(super) fn write(&self, waypoints: &[Waypoint], plan: &mut TrackingPlan) {

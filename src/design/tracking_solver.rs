@@ -49,7 +49,15 @@ impl TrackingSolver {
         let workspace = Workspace::new(goal.len(), inputs)?;
         let sweep = Sweep::new(waypoints, terminal.clone());
         let plan = sweep.blank_plan();
-        Ok(Self { workspace, waypoints: waypoints.to_vec(), terminal, goal: goal.to_owned(), sweep, has_gains: false, plan })
+        Ok(Self {
+            workspace,
+            waypoints: waypoints.to_vec(),
+            terminal,
+            goal: goal.to_owned(),
+            sweep,
+            has_gains: false,
+            plan,
+        })
     }
 
     fn waypoint(&mut self, step: usize) -> Result<&mut Waypoint> {
@@ -86,7 +94,12 @@ impl TrackingSolver {
     ///
     /// # Errors
     /// As for [`set_system`](Self::set_system), and it must be finite.
-    pub fn set_reference(&mut self, step: usize, state: &ArrayRef1<f64>, input: &ArrayRef1<f64>) -> Result<()> {
+    pub fn set_reference(
+        &mut self,
+        step: usize,
+        state: &ArrayRef1<f64>,
+        input: &ArrayRef1<f64>,
+    ) -> Result<()> {
         let waypoint = self.waypoint(step)?;
         check::vector("state", state, waypoint.state.len())?;
         check::vector("input", input, waypoint.input.len())?;
@@ -121,7 +134,8 @@ impl TrackingSolver {
     /// # Errors
     /// As for [`tracking_lqr`].
     pub fn solve(&mut self) -> Result<&TrackingPlan> {
-        self.has_gains = self.has_gains || self.workspace.run(|| self.sweep.factorize(&self.waypoints)).is_some();
+        self.has_gains =
+            self.has_gains || self.workspace.run(|| self.sweep.factorize(&self.waypoints)).is_some();
         if self.has_gains && self.sweep.follow(&self.waypoints, &self.goal).is_some() {
             self.sweep.write(&self.waypoints, &mut self.plan);
         } else {

@@ -3,11 +3,11 @@
 use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, s};
 
 use super::horizon::{Recursion, Stage, StageSolution};
+use super::sweep::Sweep;
 use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::model::{Cost, LinearSystem};
 use crate::runtime::PlanFollower;
-use super::sweep::Sweep;
 
 /// One step of a tracking problem: its plant, its cost, and the reference (x̄, ū) about which that cost is taken.
 ///
@@ -185,7 +185,11 @@ pub fn tracking_lqr(
 }
 
 /// Gives the terminal weight, exactly symmetric.
-pub(super) fn check_plan(waypoints: &[Waypoint], terminal: &ArrayRef2<f64>, goal: &ArrayRef1<f64>) -> Result<Array2<f64>> {
+pub(super) fn check_plan(
+    waypoints: &[Waypoint],
+    terminal: &ArrayRef2<f64>,
+    goal: &ArrayRef1<f64>,
+) -> Result<Array2<f64>> {
     let (n, m) = waypoints.first().ok_or(Error::Empty { argument: "waypoints" })?.system.b().dim();
     check::entries("the plan", waypoints.len(), n * (n + m) + 30)?;
     check::vector("goal", goal, n)?;

@@ -2,12 +2,12 @@
 
 use ndarray::{Array2, Axis, s};
 
-use super::IssCertificate;
 use super::baseline::Baseline;
+use super::{IssCertificate, ValueEnvelope};
 use crate::error::Result;
 use crate::iteration::{ErrorInjector, Evaluation, JUST_INSIDE, greedy_gain};
 use crate::linalg::dense;
-use crate::linalg::symmetric::{congruence, map_spectrum, symmetrized};
+use crate::linalg::symmetric::{congruence, map_spectrum, square_root, symmetrized};
 use crate::linalg::{check, lyapunov};
 use crate::simulation::random::{Normals, Stream};
 
@@ -34,7 +34,7 @@ const ASCENT_STEPS: usize = 40;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Adversary {
-    certificate: IssCertificate,
+    baseline: Baseline,
     /// ΔG = bound · Fᵀ S F, for a direction S in the unit ball.
     frame: Array2<f64>,
     bound: f64,
@@ -58,7 +58,7 @@ impl Adversary {
                 .relative_to
                 .as_ref()
                 .map_or_else(|| Array2::eye(size), |weight| weight.lower.t().to_owned()),
-            certificate: certificate.clone(),
+            baseline: certificate.baseline.clone(),
             bound: check::non_negative("bound", bound)? * JUST_INSIDE,
             frobenius: false,
             normals: Normals::new(seed, Stream::Adversary),
@@ -71,6 +71,25 @@ impl Adversary {
     /// As for `new`.
     pub fn frobenius(certificate: &IssCertificate, bound: f64, seed: u64) -> Result<Self> {
         Ok(Self { frobenius: true, ..Self::new(certificate, bound, seed)? })
+    }
+
+    /// As [`new`](Self::new), in the measure of an envelope. Q may then be semidefinite.
+    ///
+    /// # Errors
+    /// `bound` must be finite and not negative.
+    pub fn against(envelope: &ValueEnvelope, bound: f64, seed: u64) -> Result<Self> {
+        let weight = &envelope.baseline().problem.weight;
+        Ok(Self {
+            frame: if envelope.is_relative() {
+                square_root(weight)?.reversed_axes()
+            } else {
+                Array2::eye(weight.nrows())
+            },
+            baseline: envelope.baseline().clone(),
+            bound: check::non_negative("bound", bound)? * JUST_INSIDE,
+            frobenius: false,
+            normals: Normals::new(seed, Stream::Adversary),
+        })
     }
 
     fn error(&self, direction: &Array2<f64>) -> Array2<f64> {
@@ -88,7 +107,7 @@ impl Adversary {
     }
 
     fn harm(&self, g: &Array2<f64>, direction: &Array2<f64>) -> Harm {
-        let Baseline { problem, best, g_uu, basis, .. } = &self.certificate.baseline;
+        let Baseline { problem, best, g_uu, basis, .. } = &self.baseline;
         let (n, disturbed) = (best.value().nrows(), g + self.error(direction));
         let gain = greedy_gain(&disturbed, n).ok()?;
         // A search needs few digits, so the rounded loop will do.
@@ -132,11 +151,7 @@ impl Adversary {
 
 impl ErrorInjector for Adversary {
     fn disturbance(&mut self, _: usize, evaluation: &Evaluation) -> Result<Array2<f64>> {
-        check::shape(
-            "the evaluation's gain",
-            evaluation.gain().dim(),
-            self.certificate.baseline.problem.gain_shape(),
-        )?;
+        check::shape("the evaluation's gain", evaluation.gain().dim(), self.baseline.problem.gain_shape())?;
         let g = evaluation.g();
         let mut worst = (Array2::zeros(g.dim()), f64::NEG_INFINITY);
         for _ in 0..STARTS / 2 {

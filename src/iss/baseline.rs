@@ -8,6 +8,8 @@ use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
 use crate::analysis::cost_along;
 use crate::design::{LqrSolution, dlqr};
 use crate::error::{Error, Result};
+use crate::iteration::effective_norm;
+use crate::linalg::arrays::Mapped;
 use crate::linalg::dense::largest;
 use crate::linalg::lyapunov::LoopSum;
 use crate::linalg::precision::{Factors, Precision};
@@ -18,6 +20,8 @@ use crate::model::{Cost, LinearSystem, Problem};
 const FREE_STATES: f64 = 1e-6;
 /// Where a state costs less than this fraction of what the rounded P* says, all of that was rounding.
 const LEAST_SHARE: f64 = 1e-2;
+/// A singular weight is padded by this fraction of the diagonal of Θ, which is well above the rounding of G.
+const SINGULAR: f64 = 1e-10;
 
 #[derive(Clone, Debug)]
 pub(super) struct Baseline {
@@ -91,5 +95,25 @@ impl Baseline {
         let b = (&inverse * Factors(vec![self.system.b().clone(), inputs.to_owned()]).formed(precision))
             .rounded();
         Ok([inverse.rounded(), a, b * self.cost.discount().sqrt()])
+    }
+
+    /// The least δ, in either measure, of any error with the input rows of this one. Only those rows can change a gain.
+    pub(super) fn effective_size(&self, error: &Array2<f64>, is_relative: bool) -> Result<f64> {
+        let n = self.system.state_dim();
+        if !is_relative {
+            return effective_norm(error, n);
+        }
+        // The input rows Δ must have ΔᵀR⁻¹Δ ⪯ δ²W. Where W is singular, its padding makes δ huge unless Δ vanishes there too.
+        let weight = &self.problem.weight;
+        let padding =
+            self.problem.theta(self.best.value()).diag().mapped(|x| (SINGULAR * x).max(f64::MIN_POSITIVE));
+        let factor = |form: Array2<f64>, padding| {
+            CholeskyFactor::new(&form).or_else(|| CholeskyFactor::new(&(form + Array2::from_diag(&padding))))
+        };
+        let factors =
+            factor(weight.clone(), padding.view()).zip(factor(self.cost.r().clone(), padding.slice(s![n..])));
+        let (of_all, of_inputs) =
+            factors.ok_or(Error::IllConditioned { problem: "the size of the error" })?;
+        effective_norm(&of_inputs.whitening().t().dot(&error.slice(s![n.., ..])).dot(&of_all.whitening()), 0)
     }
 }

@@ -37,13 +37,7 @@ impl IssCertificate {
     /// Neither argument may be negative.
     pub fn step_bound(&self, alpha: f64, delta: f64) -> Result<f64> {
         check::non_negative("alpha", alpha)?;
-        let eta = self.eta(delta)?;
-        let linear = ((1.0 - self.slack) * alpha + eta) / (1.0 - eta);
-        let theta = (self.kappa * alpha + eta.sqrt()).powi(2);
-        check::scalar_result(
-            "the bound",
-            if theta < 1.0 { linear.min(theta / (1.0 - theta)) } else { linear },
-        )
+        next_alpha(alpha, self.eta(delta)?, self.slack, self.kappa)
     }
 
     /// The bounds on α after each step, for one error size a step, from a first gain whose
@@ -120,12 +114,7 @@ impl IssCertificate {
     }
 
     fn eta(&self, delta: f64) -> Result<f64> {
-        let eta = (check::non_negative("delta", delta)? / self.radius).powi(2);
-        if eta < 1.0 {
-            return Ok(eta);
-        }
-        let found = format!("δ = {delta:e} and the radius is {:e}", self.radius);
-        Err(Error::Assumption { assumption: "δ is below the stability radius", found })
+        eta(delta, self.radius)
     }
 
     fn past_convergence(&self, delta: f64) -> Error {
@@ -149,4 +138,21 @@ impl IssCertificate {
             linear
         }
     }
+}
+
+/// η, for a δ below the stability `radius`.
+pub(super) fn eta(delta: f64, radius: f64) -> Result<f64> {
+    let eta = (check::non_negative("delta", delta)? / radius).powi(2);
+    if eta < 1.0 {
+        return Ok(eta);
+    }
+    let found = format!("δ = {delta:e} and the radius is {radius:e}");
+    Err(Error::Assumption { assumption: "δ is below the stability radius", found })
+}
+
+/// The smaller of the two bounds on the next α. `slack` is 1 − ρ.
+pub(super) fn next_alpha(alpha: f64, eta: f64, slack: f64, kappa: f64) -> Result<f64> {
+    let linear = ((1.0 - slack) * alpha + eta) / (1.0 - eta);
+    let theta = (kappa * alpha + eta.sqrt()).powi(2);
+    check::scalar_result("the bound", if theta < 1.0 { linear.min(theta / (1.0 - theta)) } else { linear })
 }

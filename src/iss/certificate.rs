@@ -66,10 +66,7 @@ impl IssCertificate {
 
     fn build(system: &LinearSystem, cost: &Cost, relative: bool) -> Result<Self> {
         cost.check_sizes(system.state_dim(), system.input_dim())?;
-        let weight = CholeskyFactor::new(&cost.weight()).ok_or_else(|| Error::Assumption {
-            assumption: "the weight W = [Q N; Nᵀ R] is positive definite",
-            found: "it is singular".into(),
-        })?;
+        let weight = definite_weight(cost)?;
         const BLURRED: Error = Error::IllConditioned { problem: "the certificate" };
         let baseline = Some(Baseline::new(system, cost)?).filter(|found| found.is_definite).ok_or(BLURRED)?;
         let (Baseline { problem, best, .. }, (n, m)) = (&baseline, system.b().dim());
@@ -128,4 +125,11 @@ impl IssCertificate {
             .map_or_else(|| symmetrized(disturbance), |weight| weight.reduce(disturbance));
         check::scalar_result("δ", spectral_norm(&reduced)?)
     }
+}
+
+pub(super) fn definite_weight(cost: &Cost) -> Result<CholeskyFactor> {
+    CholeskyFactor::new(&cost.weight()).ok_or_else(|| Error::Assumption {
+        assumption: "the weight W = [Q N; Nᵀ R] is positive definite",
+        found: "it is singular".into(),
+    })
 }

@@ -1,7 +1,7 @@
 //! Input-to-state stability of policy iteration: bounds, attacks on them, and checks of a run.
 //!
 //! [`ValueEnvelope`] is the bound to pick. [`IssCertificate`] is looser, but has closed forms and the radius below which
-//! nothing destabilizes. [`Adversary`] seeks the worst errors. The [robustness guide](crate::guide::robustness) has the
+//! nothing destabilizes. [`ContinuousCertificate`] is its form in continuous time. [`Adversary`] seeks the worst errors. The [robustness guide](crate::guide::robustness) has the
 //! proofs.
 //!
 //! ```
@@ -18,6 +18,7 @@ mod adversary;
 mod baseline;
 mod bounds;
 mod certificate;
+mod continuous;
 mod envelope;
 mod margins;
 mod run_check;
@@ -27,6 +28,7 @@ pub mod strategies;
 pub use adversary::Adversary;
 pub use bounds::DistanceBound;
 pub use certificate::IssCertificate;
+pub use continuous::ContinuousCertificate;
 pub use envelope::ValueEnvelope;
 pub use margins::PaperMargins;
 pub use run_check::{ErrorTerms, LimitedBy, RunCheck, StepCheck, Violation};

@@ -2,11 +2,13 @@
 
 use ndarray::{Array2, ArrayRef2};
 
-use super::IssCertificate;
+use super::baseline::Baseline;
+use super::{IssCertificate, ValueEnvelope};
 use crate::error::{Error, Result};
 use crate::iteration::{Step, sweep_from_zero};
 use crate::linalg::check;
 use crate::linalg::dense::norm;
+use crate::linalg::symmetric::spectral_norm;
 use crate::model::without_value;
 
 /// How a step leaves the certificate.
@@ -89,7 +91,7 @@ impl StepCheck {
         &self.error
     }
 
-    /// The size of that error, in the certificate's measure.
+    /// The size of that error's input rows, in the bound's measure. Its block of the states cannot change a gain.
     pub fn delta(&self) -> f64 {
         self.delta
     }
@@ -168,15 +170,53 @@ impl IssCertificate {
     /// # Ok::<(), lqr_pi::Error>(())
     /// ```
     pub fn check(&self, steps: &[Step]) -> Result<RunCheck> {
-        if steps.windows(2).any(|pair| pair[0].next_gain() != pair[1].evaluation().gain()) {
-            return Err(Error::invalid("steps", "each must evaluate the gain that the one before gave"));
-        }
+        let mut envelope = None;
+        self.baseline.check_run(steps, self.relative_to.is_some(), &mut |alpha, delta| {
+            let carried = envelope.get_or_insert(Some(alpha));
+            *carried = carried.and_then(|bound| self.step_bound(bound, delta).ok());
+            [self.step_bound(alpha, delta).ok(), *carried]
+        })
+    }
+}
+
+impl ValueEnvelope {
+    /// As [`IssCertificate::check`], and for a semidefinite Q too. Each step's bound is the envelope's α for the actual errors
+    /// so far. [`Violation::OutsideRadius`] means that the envelope has found none.
+    ///
+    /// # Errors
+    /// As for [`first_escape`](Self::first_escape).
+    pub fn check(&self, steps: &[Step]) -> Result<RunCheck> {
+        self.check_start(steps)?;
+        let mut envelope = Some(self.clone());
+        self.baseline().check_run(steps, self.is_relative(), &mut |_, delta| {
+            envelope =
+                envelope.take().and_then(|mut envelope| envelope.advance(delta).ok().map(|()| envelope));
+            [envelope.as_ref().map(Self::alpha); 2]
+        })
+    }
+}
+
+pub(super) fn check_order(steps: &[Step]) -> Result<()> {
+    if steps.windows(2).any(|pair| pair[0].next_gain() != pair[1].evaluation().gain()) {
+        return Err(Error::invalid("steps", "each must evaluate the gain that the one before gave"));
+    }
+    Ok(())
+}
+
+impl Baseline {
+    /// `bounds` takes each step's α and δ, and gives its own bound and the envelope's.
+    fn check_run(
+        &self,
+        steps: &[Step],
+        is_relative: bool,
+        bounds: &mut dyn FnMut(f64, f64) -> [Option<f64>; 2],
+    ) -> Result<RunCheck> {
+        check_order(steps)?;
         let mut run = RunCheck { steps: Vec::new(), first_violation: None };
         let Some(first) = steps.first() else {
             return Ok(run);
         };
         let mut current = self.alpha_if_stable(first.evaluation().gain())?;
-        let mut envelope = current;
         for step in steps {
             let iteration = step.iteration();
             let Some(alpha) = current else {
@@ -184,10 +224,9 @@ impl IssCertificate {
                 break;
             };
             let (error, terms) = self.actual_error(step)?;
-            let delta = self.error_size(&error)?;
+            let delta = check::scalar_result("δ", self.effective_size(&error, is_relative)?)?;
             current = self.alpha_if_stable(step.next_gain())?;
-            envelope = envelope.and_then(|envelope| self.step_bound(envelope, delta).ok());
-            let bound = self.step_bound(alpha, delta).ok();
+            let [bound, envelope] = bounds(alpha, delta);
             let checked =
                 StepCheck { iteration, error, delta, terms, alpha, next_alpha: current, bound, envelope };
             run.first_violation = run.first_violation.or(checked.violation().map(|kind| (iteration, kind)));
@@ -197,14 +236,14 @@ impl IssCertificate {
     }
 
     fn alpha_if_stable(&self, gain: &ArrayRef2<f64>) -> Result<Option<f64>> {
-        match self.suboptimality(gain) {
+        match self.excess(gain).and_then(|excess| check::scalar_result("α", spectral_norm(&excess)?)) {
             Err(Error::NotStabilizing { .. }) => Ok(None),
             other => other.map(Some),
         }
     }
 
     fn actual_error(&self, step: &Step) -> Result<(Array2<f64>, ErrorTerms)> {
-        let (problem, seen) = (&self.baseline.problem, step.evaluation());
+        let (problem, seen) = (&self.problem, step.evaluation());
         let value = problem.value(seen.gain())?;
         let (true_g, modelled) = (problem.g(&value), problem.theta(seen.value()));
         let limited_by = seen.sweeps.map(|sweeps| -> Result<_> {

@@ -121,6 +121,20 @@ pub struct Step {
 }
 
 impl Step {
+    /// A step of a run that was made elsewhere, so that the bounds can check it. It has no injected error.
+    ///
+    /// # Errors
+    /// The next gain must be finite, and of the shape of the evaluated one.
+    pub fn new(iteration: usize, evaluation: Evaluation, next_gain: &ArrayRef2<f64>) -> Result<Self> {
+        check::matrix("next_gain", next_gain, evaluation.gain().dim())?;
+        Ok(Self {
+            iteration,
+            disturbance: Array2::zeros(evaluation.g().dim()),
+            evaluation,
+            next_gain: next_gain.to_owned(),
+        })
+    }
+
     /// The step's number, from 0.
     pub fn iteration(&self) -> usize {
         self.iteration

@@ -10,7 +10,8 @@ use crate::model::without_value;
 
 /// A gain K with its value P and its matrix G, exact or estimated.
 ///
-/// G(P) = W + [A B]ᵀ P [A B] − diag(P, 0), with the states first. The greedy gain is G_uu⁻¹ G_ux.
+/// G(P) = W + [A B]ᵀ P [A B] − diag(P, 0), with the states first. In continuous time it is
+/// W + [AᵀP + PA, PB; BᵀP, 0]. The greedy gain is G_uu⁻¹ G_ux.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Evaluation {
     gain: Array2<f64>,
@@ -38,8 +39,19 @@ impl Evaluation {
         })
     }
 
+    /// The same from the Q-function's matrix Θ = G + diag(P, 0), which most learners estimate.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new), with Θ in place of G.
+    pub fn from_theta(gain: &ArrayRef2<f64>, value: &ArrayRef2<f64>, theta: &ArrayRef2<f64>) -> Result<Self> {
+        check::matrix("gain", gain, gain.dim())?;
+        check::symmetric("value", value, gain.ncols())?;
+        check::symmetric("Θ", theta, gain.ncols() + gain.nrows())?;
+        Self::of_checked(gain, symmetrized(value), symmetrized(theta))
+    }
+
     /// From a checked gain, and a symmetric P and Θ that may have overflowed.
-    pub(crate) fn from_theta(gain: &ArrayRef2<f64>, value: Array2<f64>, theta: Array2<f64>) -> Result<Self> {
+    pub(crate) fn of_checked(gain: &ArrayRef2<f64>, value: Array2<f64>, theta: Array2<f64>) -> Result<Self> {
         let g = check::result("G", without_value(theta, &value))?;
         Ok(Self { gain: gain.as_standard_layout().into_owned(), value, g, sweeps: None })
     }
@@ -64,10 +76,20 @@ impl Evaluation {
     }
 
     /// The Q-function's matrix Θ = G + diag(P, 0), which the paper calls Q(P).
-    pub(crate) fn theta(&self) -> Array2<f64> {
+    pub fn theta(&self) -> Array2<f64> {
         let (n, mut theta) = (self.value.nrows(), self.g.clone());
         theta.slice_mut(s![..n, ..n]).scaled_add(1.0, &self.value);
         theta
+    }
+
+    /// The δ of an `error` ΔG of this evaluation: the spectral norm of its input rows. No other entry can change a gain, and
+    /// the bounds for ‖ΔG‖₂ ≤ δ hold for it.
+    ///
+    /// # Errors
+    /// The error must be finite, symmetric and of the shape of G.
+    pub fn error_norm(&self, error: &ArrayRef2<f64>) -> Result<f64> {
+        check::symmetric("error", error, self.g.nrows())?;
+        check::scalar_result("δ", effective_norm(error, self.value.nrows())?)
     }
 
     pub(super) fn disturbed(&self, disturbance: &Array2<f64>) -> Result<Self> {

@@ -3,10 +3,12 @@
 use ndarray::{Array2, ArrayRef2, s};
 
 use super::{Evaluation, PolicyImprover};
+use crate::analysis::state_covariance;
 use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::linalg::dense;
 use crate::linalg::symmetric::map_spectrum;
+use crate::model::{Cost, LinearSystem, Problem};
 
 /// G_uu⁻¹ G_ux, for a form whose first `n` variables are states.
 pub(crate) fn greedy_gain(g: &ArrayRef2<f64>, n: usize) -> Result<Array2<f64>> {
@@ -69,9 +71,10 @@ impl NaturalGradient {
 
 impl PolicyImprover for NaturalGradient {
     fn improve(&mut self, evaluation: &Evaluation) -> Result<Array2<f64>> {
-        let (gain, g, n) = (evaluation.gain(), evaluation.g(), evaluation.value().nrows());
-        let gradient = g.slice(s![n.., n..]).dot(gain) - g.slice(s![n.., ..n]);
-        check::result("the improved gain", gain - gradient * (2.0 * self.step_size))
+        check::result(
+            "the improved gain",
+            evaluation.gain() - gain_defect(evaluation) * (2.0 * self.step_size),
+        )
     }
 }
 
@@ -100,4 +103,44 @@ impl PolicyImprover for ProjectedGreedy {
             evaluation.value().nrows(),
         )
     }
+}
+
+/// The plain policy gradient step K⁺ = K − 2η (G_uu K − G_ux) Σ_K (Fazel, Ge, Kakade and Mesbahi, ICML 2018).
+///
+/// Σ_K is the [`state_covariance`] of the gain on a model, under the cost's discount. The step descends tr(CᵀP_K C), and a
+/// model without noise has the identity for C.
+#[derive(Clone, Debug)]
+pub struct PolicyGradient {
+    system: LinearSystem,
+    step_size: f64,
+}
+
+impl PolicyGradient {
+    /// Steps with this η.
+    ///
+    /// # Errors
+    /// The sizes must match, and `step_size` must be positive and finite.
+    pub fn new(system: &LinearSystem, cost: &Cost, step_size: f64) -> Result<Self> {
+        let noise = system.noise().cloned().unwrap_or_else(|| Array2::eye(system.state_dim()));
+        Ok(Self {
+            system: Problem::new(system, cost)?.system.with_noise(&noise)?,
+            step_size: check::positive("step_size", step_size)?,
+        })
+    }
+}
+
+impl PolicyImprover for PolicyGradient {
+    fn improve(&mut self, evaluation: &Evaluation) -> Result<Array2<f64>> {
+        let covariance = state_covariance(&self.system, evaluation.gain())?;
+        check::result(
+            "the improved gain",
+            evaluation.gain() - gain_defect(evaluation).dot(&covariance) * (2.0 * self.step_size),
+        )
+    }
+}
+
+/// G_uu K − G_ux, which vanishes at the greedy gain.
+fn gain_defect(evaluation: &Evaluation) -> Array2<f64> {
+    let (g, n) = (evaluation.g(), evaluation.value().nrows());
+    g.slice(s![n.., n..]).dot(evaluation.gain()) - g.slice(s![n.., ..n])
 }

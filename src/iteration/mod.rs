@@ -2,7 +2,8 @@
 //!
 //! Each step of [`PolicyIteration`] evaluates a gain with a [`PolicyEvaluator`], adds the error of an [`ErrorInjector`],
 //! and takes the next gain from a [`PolicyImprover`]. [`ExactEvaluator`] alone gives the exact procedure of Pang and Jiang,
-//! an injector the inexact one, and [`OptimisticEvaluator`] O-LSPI.
+//! an injector the inexact one, and [`OptimisticEvaluator`] O-LSPI. [`KleinmanEvaluator`] and [`IntegralEvaluator`] take the
+//! same driver to continuous time.
 //!
 //! ```
 //! use lqr_pi::iteration::{ExactEvaluator, PolicyIteration};
@@ -15,6 +16,7 @@
 //! # Ok::<(), lqr_pi::Error>(())
 //! ```
 
+mod continuous;
 mod driver;
 mod evaluation;
 mod guarded;
@@ -26,15 +28,16 @@ mod optimistic;
 mod run;
 mod traits;
 
+pub use continuous::{IntegralEvaluator, KleinmanEvaluator};
 pub use driver::{PolicyIteration, Step, Steps};
 pub use evaluation::Evaluation;
 pub use guarded::GuardedEvaluator;
-pub use improvers::{Damped, Greedy, NaturalGradient, ProjectedGreedy};
+pub use improvers::{Damped, Greedy, NaturalGradient, PolicyGradient, ProjectedGreedy};
 pub use injectors::{ConstantError, ErrorFn, NoError, RandomError, VanishingError};
 pub use lstdq::LstdqEvaluator;
-pub use model_based::{ExactEvaluator, SweepEvaluator};
+pub use model_based::{ExactEvaluator, SweepEvaluator, evaluation_error, theta_of};
 pub use optimistic::OptimisticEvaluator;
-pub use run::{Run, StopReason};
+pub use run::{Run, Standing, StopReason};
 pub use traits::{ErrorInjector, PolicyEvaluator, PolicyImprover};
 
 pub(crate) use evaluation::effective_norm;

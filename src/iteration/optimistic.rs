@@ -67,7 +67,7 @@ impl FittedTheta {
         theta: &Array2<f64>,
     ) -> Result<Evaluation> {
         let basis = &self.regression.restore;
-        Evaluation::from_theta(gain, basis.form(value), basis.form(theta))
+        Evaluation::of_checked(gain, basis.form(value), basis.form(theta))
     }
 }
 

@@ -68,22 +68,31 @@ impl CautiousGain {
 /// ```
 pub fn cautious_lqr(plants: &PlantEstimate, cost: &Cost) -> Result<CautiousGain> {
     let distribution = Distribution::new(plants)?;
-    let (gain, iterations) = cautious_gain(&distribution, &distribution.plants(DRAWS, 0)?, cost, USUAL_STEPS)?;
+    let (gain, iterations) =
+        cautious_gain(&distribution, &distribution.plants(DRAWS, 0)?, cost, USUAL_STEPS)?;
     Ok(CautiousGain { risk: plants.instability_risk(&gain)?, gain, iterations })
 }
 
 /// The gain for these `plants`, and the steps that it took.
-pub(super) fn cautious_gain(distribution: &Distribution, plants: &[LinearSystem], cost: &Cost, max_steps: usize) -> Result<(Array2<f64>, usize)> {
+pub(super) fn cautious_gain(
+    distribution: &Distribution,
+    plants: &[LinearSystem],
+    cost: &Cost,
+    max_steps: usize,
+) -> Result<(Array2<f64>, usize)> {
     let mut gain = dlqr(&distribution.nominal()?, cost)?.gain().clone();
     let ensemble = Ensemble::new(plants, cost, &distribution.noise)?;
     let mut current = ensemble.evaluate(&gain);
     for step in 0..max_steps {
         if current.efficiency == 0.0 {
             // No plant tells which way to go, so take a step under a discount that makes half of them stable.
-            let Some(discount) = stabilizing_discount(plants, &gain).filter(|&discount| discount < cost.discount()) else {
+            let Some(discount) =
+                stabilizing_discount(plants, &gain).filter(|&discount| discount < cost.discount())
+            else {
                 return Ok((gain, step));
             };
-            let discounted = Ensemble::new(plants, &cost.clone().with_discount(discount)?, &distribution.noise)?;
+            let discounted =
+                Ensemble::new(plants, &cost.clone().with_discount(discount)?, &distribution.noise)?;
             gain = discounted.improve(&discounted.evaluate(&gain)).map_or(gain, |better| better.gain);
             current = ensemble.evaluate(&gain);
             continue;
@@ -121,7 +130,8 @@ struct Evaluated {
 impl<'a> Ensemble<'a> {
     /// A plant that no gain stabilizes counts the same for all, and is left out.
     fn new(plants: &[LinearSystem], cost: &Cost, noise: &'a Array2<f64>) -> Result<Self> {
-        let solved = plants.iter().filter_map(|plant| Some((plant, (dlqr(plant, cost).ok()?.value() * noise).sum())));
+        let solved =
+            plants.iter().filter_map(|plant| Some((plant, (dlqr(plant, cost).ok()?.value() * noise).sum())));
         let problems = solved.map(|(plant, least)| Ok::<_, Error>((Problem::new(plant, cost)?, least)));
         Ok(Self { problems: problems.collect::<Result<_>>()?, noise })
     }
@@ -134,7 +144,10 @@ impl<'a> Ensemble<'a> {
 
     fn evaluate(&self, gain: &Array2<f64>) -> Evaluated {
         let values: Vec<_> = self.problems.iter().map(|(problem, _)| problem.quick_value(gain)).collect();
-        let stable = values.iter().zip(&self.problems).filter_map(|(value, (_, least))| Some(self.efficiency(value.as_ref()?, *least).0));
+        let stable = values
+            .iter()
+            .zip(&self.problems)
+            .filter_map(|(value, (_, least))| Some(self.efficiency(value.as_ref()?, *least).0));
         Evaluated { gain: gain.clone(), efficiency: stable.sum(), values }
     }
 
@@ -145,7 +158,10 @@ impl<'a> Ensemble<'a> {
         for (value, (problem, least)) in current.values.iter().zip(&self.problems) {
             let Some(value) = value else { continue };
             let (efficiency, cost) = self.efficiency(value, *least);
-            let Some(covariance) = series(&problem.system.closed_loop(&current.gain).ok()?.t(), self.noise) else { continue };
+            let Some(covariance) = series(&problem.system.closed_loop(&current.gain).ok()?.t(), self.noise)
+            else {
+                continue;
+            };
             let (theta, covariance) = (problem.theta(value), covariance * (efficiency / cost));
             right += &theta.slice(s![n.., ..n]).dot(&covariance);
             for ((i, j), &weight) in theta.slice(s![n.., n..]).indexed_iter() {

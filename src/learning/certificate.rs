@@ -119,7 +119,8 @@ impl Game {
             Some(gain) => problem.quick_value(gain).ok_or(Error::NoCertificate { more_rows: None })?,
             None => dlqr(&nominal, cost)?.value().clone(),
         };
-        let uncertainty = &distribution.residual_root * (radius(&distribution, risk)? * cost.discount().sqrt());
+        let uncertainty =
+            &distribution.residual_root * (radius(&distribution, risk)? * cost.discount().sqrt());
         let faint = (&nominal_value * &distribution.noise).sum().max(f64::MIN_POSITIVE.sqrt()) * STRICTNESS;
         Ok(Self {
             least_multiplier: spectral_norm(&congruence(&nominal_value, &uncertainty))?.max(faint),
@@ -157,7 +158,10 @@ impl Game {
 
     /// The set shrinks with the square root of the rows.
     fn more_rows(&self, rows: f64) -> Option<u64> {
-        let works = |exponent: f64| self.certificate(self.least_multiplier * SPAN * (2.0 * exponent).exp2(), exponent.exp2()).is_some();
+        let works = |exponent: f64| {
+            self.certificate(self.least_multiplier * SPAN * (2.0 * exponent).exp2(), exponent.exp2())
+                .is_some()
+        };
         let (mut low, mut high) = (LEAST_SHRINKING, 0.0);
         for _ in 0..BISECTIONS {
             let middle = f64::midpoint(low, high);
@@ -171,19 +175,27 @@ impl Game {
         let (system, (m, n)) = (&self.problem.system, self.problem.gain_shape());
         let uncertainty = &self.uncertainty * shrinking;
         let weight = &self.inverse_sums * multiplier + &self.problem.weight;
-        let spare = block_diagonal(&Array2::from_diag(&self.nominal_value.diag()), &Array2::zeros((m, m))) + &weight;
+        let spare =
+            block_diagonal(&Array2::from_diag(&self.nominal_value.diag()), &Array2::zeros((m, m))) + &weight;
         let strict = spare * STRICTNESS + &weight;
         let penalty = Array2::eye(n) * -multiplier;
         let (gain, value) = match &self.gain {
             Some(gain) => {
                 let closed_loop = system.closed_loop(gain).ok()?;
-                (gain.clone(), solve_dare_with_report(&closed_loop, &uncertainty, &along(&strict, gain), &penalty, None).ok()?.value)
+                (
+                    gain.clone(),
+                    solve_dare_with_report(&closed_loop, &uncertainty, &along(&strict, gain), &penalty, None)
+                        .ok()?
+                        .value,
+                )
             }
             None => {
                 let both = concatenate![Axis(1), *system.b(), uncertainty];
                 let cross = concatenate![Axis(1), strict.slice(s![..n, n..]), Array2::zeros((n, n))];
                 let r = block_diagonal(&strict.slice(s![n.., n..]), &penalty);
-                let saddle = solve_dare_with_report(system.a(), &both, &strict.slice(s![..n, ..n]), &r, Some(&cross)).ok()?;
+                let saddle =
+                    solve_dare_with_report(system.a(), &both, &strict.slice(s![..n, ..n]), &r, Some(&cross))
+                        .ok()?;
                 (saddle.gain.slice(s![..m, ..]).to_owned(), saddle.value)
             }
         };

@@ -2,9 +2,9 @@
 
 use ndarray::Array2;
 
+use super::growing_noise::variance_growth;
 use super::outputs::risk_of_hidden_states;
 use super::student::two_sided_quantile;
-use super::growing_noise::variance_growth;
 use super::{IdentifiedModel, identify, learn};
 use crate::data::{Moments, Recording, Transitions};
 use crate::design::dlqr;
@@ -101,7 +101,10 @@ impl Jackknife {
         let noise_grows = !model.noise_grows_with().is_empty();
         // A log that cannot tell how fast the noise grows shows no gain to be safe.
         let growth = |data: &Transitions, model: &IdentifiedModel| {
-            Array2::from_elem((1, 1), variance_growth(data, model, &gain).ok().filter(|growth| growth.is_finite()).unwrap_or(2.0))
+            Array2::from_elem(
+                (1, 1),
+                variance_growth(data, model, &gain).ok().filter(|growth| growth.is_finite()).unwrap_or(2.0),
+            )
         };
         for block in 0..blocks {
             // In 64 bits, where the product cannot overflow.
@@ -129,7 +132,8 @@ impl Jackknife {
         Ok(Confidence {
             standard_errors: check::result("the standard errors", variances.sqrt())?,
             bias,
-            risk: risk(&model.system().closed_loop(&gain)?, &deviations(loops))?.max(of_noise)
+            risk: risk(&model.system().closed_loop(&gain)?, &deviations(loops))?
+                .max(of_noise)
                 .max(risk_of_hidden_states(&Recording::from_transitions(data)?, &gain)?),
             gain,
             blocks,

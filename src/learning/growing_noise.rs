@@ -17,10 +17,16 @@ use crate::model::along;
 const STEPS: u32 = 200;
 
 /// The factor by which the variance grows in a step, in the long run.
-pub(super) fn variance_growth(data: &Transitions, model: &IdentifiedModel, gain: &Array2<f64>) -> Result<f64> {
+pub(super) fn variance_growth(
+    data: &Transitions,
+    model: &IdentifiedModel,
+    gain: &Array2<f64>,
+) -> Result<f64> {
     let system = model.system();
     // Fitting the residuals alone keeps the model's own part exact.
-    let residuals = data.next_states().to_owned() - data.states().dot(&system.a().t()) - data.inputs().dot(&system.b().t());
+    let residuals = data.next_states().to_owned()
+        - data.states().dot(&system.a().t())
+        - data.inputs().dot(&system.b().t());
     let moments = Moments::from_transitions(&Transitions::new(data.states(), data.inputs(), &residuals)?)?;
     let of_noise = Regression::affine(&moments, Origin::Mean)?;
     let (closed_loop, whitened_gain) = (system.closed_loop(gain)?, of_noise.whiten.gain(gain));

@@ -96,7 +96,8 @@ pub fn identify(data: &Transitions) -> Result<IdentifiedModel> {
         if is_noisy[j] > 0.0 { spread.recip() } else { 0.0 }
     });
     Ok(IdentifiedModel {
-        autocorrelation: autocorrelation(data, &estimate.mean, &coefficients).map(|correlations| correlations * &is_noisy),
+        autocorrelation: autocorrelation(data, &estimate.mean, &coefficients)
+            .map(|correlations| correlations * &is_noisy),
         noise_grows_with: noise_grows_with(data, &estimate, &coefficients, &per_noise),
         ..model
     })
@@ -114,7 +115,10 @@ impl PlantEstimate {
         let noise = &self.factor.slice(s![size.., size..]).t() / self.freedom().sqrt();
         Ok(IdentifiedModel {
             system: LinearSystem::new(&a, &coefficients.slice(s![n.., ..]).t())?.with_noise(&noise)?,
-            offset: check::result("the offset", &self.mean.slice(s![size..]) - self.mean.slice(s![..size]).dot(&coefficients))?,
+            offset: check::result(
+                "the offset",
+                &self.mean.slice(s![size..]) - self.mean.slice(s![..size]).dot(&coefficients),
+            )?,
             state_mean: self.mean.slice(s![..n]).to_owned(),
             input_mean: self.mean.slice(s![n..size]).to_owned(),
             fit: 1.0 - self.unexplained_fractions(),
@@ -134,27 +138,37 @@ impl PlantEstimate {
 }
 
 /// The columns with whose value, or square, the residuals' squares are correlated (Koenker, Journal of Econometrics 17, 1981).
-fn noise_grows_with(data: &Transitions, estimate: &PlantEstimate, coefficients: &Array2<f64>, per_noise: &Array1<f64>) -> Vec<Signal> {
+fn noise_grows_with(
+    data: &Transitions,
+    estimate: &PlantEstimate,
+    coefficients: &Array2<f64>,
+    per_noise: &Array1<f64>,
+) -> Vec<Signal> {
     /// Standard errors of a correlation. It is far from normal on a short log.
     const SIGNIFICANT: f64 = 5.0;
     let ((size, n), rows) = (coefficients.dim(), data.rows() as f64);
     let spreads = vector_from_fn(size, |j| norm(estimate.factor.column(j)) / rows.sqrt());
     // Of the features [z; z²; e²; 1], with themselves and with e² and 1.
-    let (mut squares, mut products) = (Array1::<f64>::zeros(2 * size + n + 1), Array2::<f64>::zeros((2 * size + n + 1, n + 1)));
+    let (mut squares, mut products) =
+        (Array1::<f64>::zeros(2 * size + n + 1), Array2::<f64>::zeros((2 * size + n + 1, n + 1)));
     for block in blocks(data).map(|block| block - &estimate.mean) {
         let (regressors, increments) = block.view().split_at(Axis(1), size);
         let residuals = (&increments - regressors.dot(coefficients)) * per_noise * rows.sqrt();
         let scaled = &regressors / &spreads;
-        let features = concatenate![Axis(1), scaled, scaled.pow2(), residuals.pow2(), Array2::ones((block.nrows(), 1))];
+        let features =
+            concatenate![Axis(1), scaled, scaled.pow2(), residuals.pow2(), Array2::ones((block.nrows(), 1))];
         squares += &features.pow2().sum_axis(Axis(0));
         products += &features.t().dot(&features.slice(s![.., 2 * size..]));
     }
     let means = &products.column(n) / rows;
     let deviations = (squares / rows - means.pow2()).mapped(|variance| variance.max(1e-6).sqrt());
     let score = |i: usize, j: usize| {
-        (products[(i, j)] / rows - means[i] * means[2 * size + j]) / (deviations[i] * deviations[2 * size + j]) * rows.sqrt()
+        (products[(i, j)] / rows - means[i] * means[2 * size + j])
+            / (deviations[i] * deviations[2 * size + j])
+            * rows.sqrt()
     };
-    let grows = |&i: &usize| (0..n).any(|j| score(i, j).abs() > SIGNIFICANT || score(size + i, j) > SIGNIFICANT);
+    let grows =
+        |&i: &usize| (0..n).any(|j| score(i, j).abs() > SIGNIFICANT || score(size + i, j) > SIGNIFICANT);
     (0..size).filter(grows).map(|i| i.checked_sub(n).map_or(Signal::State(i), Signal::Input)).collect()
 }
 

@@ -136,7 +136,7 @@ impl PolicyEvaluator for ValueSweeps<'_> {
         };
         let theta = self.guard.theta(&value, self.count)?;
         (self.last, self.count) = (Some((value.clone(), theta.clone())), self.count + 1);
-        Evaluation::from_theta(gain, value, theta)
+        Evaluation::of_checked(gain, value, theta)
     }
 }
 

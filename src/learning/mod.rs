@@ -14,24 +14,24 @@ mod adaptive;
 mod anderson;
 mod cautious;
 mod certificate;
+mod confidence;
 mod estimate;
 mod growing_noise;
-mod safe_steps;
-mod confidence;
 mod identify;
 mod learn;
 mod outputs;
+mod safe_steps;
 mod student;
 
 pub use adaptive::{AdaptiveEvent, AdaptiveLqr, Proposal, Redesign};
 pub use cautious::{CautiousGain, cautious_lqr};
 pub use certificate::{CertifiedGain, robust_lqr};
-pub use estimate::PlantEstimate;
-pub use safe_steps::SafeSteps;
 pub use confidence::{Confidence, Jackknife};
+pub use estimate::PlantEstimate;
 pub use identify::{IdentifiedModel, identify};
 pub use learn::{LearnedGain, Learner, learn};
 pub use outputs::{
     Assessment, BackedOff, Finding, Flaw, Identification, Identifier, OrderScore, Validation, Verdict,
     assess, identify_outputs,
 };
+pub use safe_steps::SafeSteps;

@@ -44,7 +44,13 @@ impl<I: PolicyImprover> SafeSteps<I> {
     /// As for [`PlantEstimate::instability_risk`]. The risk must lie in [0, 1).
     pub fn new(improver: I, plants: &PlantEstimate, risk: f64) -> Result<Self> {
         check::number("risk", risk, (0.0..1.0).contains(&risk), "at least 0 and below 1")?;
-        Ok(Self { improver, plants: Distribution::new(plants)?.plants(DRAWS, 0)?, risk, shortened: 0, refused: 0 })
+        Ok(Self {
+            improver,
+            plants: Distribution::new(plants)?.plants(DRAWS, 0)?,
+            risk,
+            shortened: 0,
+            refused: 0,
+        })
     }
 
     /// The steps that it has shortened so far.

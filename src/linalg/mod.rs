@@ -35,6 +35,7 @@ mod spectrum;
 pub(crate) mod squaring;
 pub(crate) mod structure;
 pub(crate) mod symmetric;
+pub(crate) mod utilities;
 pub(crate) mod vectorize;
 mod workspace;
 
@@ -50,9 +51,10 @@ pub use report::{Method, Report};
 pub use riccati::continuous::{solve_care, solve_care_with_report};
 pub use riccati::{RiccatiSolution, RiccatiSolver, solve_dare, solve_dare_cross, solve_dare_with_report};
 pub use spectrum::spectral_radius;
+pub use utilities::{cholesky, eigenvalues, least_squares, solve, symmetric_eigen};
 pub use vectorize::{quadratic_features, smat, svec, unvec, vec};
 
 // All that the rest of the crate sees of the back end: functions on ndarray matrices.
 pub(crate) use backend::dense;
-pub(crate) use workspace::Workspace;
 pub(crate) use spectrum::sorted_eigenvalues;
+pub(crate) use workspace::Workspace;

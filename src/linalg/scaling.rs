@@ -20,7 +20,7 @@ const MOST_CHANGE: f64 = 1e60;
 const WIDE: f64 = 1e3;
 /// While a signal is still on its way along a chain, twice the time raises the cost of the far end by at least this factor.
 const ARRIVING: f64 = 3.0;
-/// Once the cost of a weighted state has grown by this factor, the plant is running away, and its motion says no more.
+/// Once a state's effect on itself has grown by this factor, the plant is running away, and its motion says no more.
 const RUNAWAY: f64 = 64.0;
 /// No signal is followed for more than 2 to the power of this many steps.
 const MOST_SQUARINGS: usize = 40;
@@ -74,21 +74,22 @@ impl<S: Storage> Scaling<S> {
     /// underrates the far end by hundreds of orders. The powers of A have every path of their length. They are followed
     /// until the signal has arrived, or the costs are `enough` for an input to act on them.
     #[cold]
-    pub(super) fn by_motion(a: &MatrixIn<S>, weight: &MatrixIn<S>, enough: &dyn Fn(&RowIn<S>) -> bool) -> Option<Self> {
+    pub(super) fn by_motion(
+        a: &MatrixIn<S>,
+        weight: &MatrixIn<S>,
+        enough: &dyn Fn(&RowIn<S>) -> bool,
+    ) -> Option<Self> {
         let weights = weight.diagonal().map(|x| x.abs().sqrt());
         let (mut costs, mut power, mut has_grown) = (weights.clone(), a.clone(), false);
         costs.raise_to_products(&weights, a);
-        let first = costs.clone();
         for _ in 0..MOST_SQUARINGS {
             power = power.times(&power);
             let mut later = costs.clone();
             later.raise_to_products(&weights, &power);
-            let of_weighted = later.zip_with(&weights, |cost, weight| if weight > 0.0 { cost } else { 0.0 });
-            let exceeds = |new: &RowIn<S>, factor: f64, old: &RowIn<S>| {
-                new.entries().iter().zip(old.entries()).any(|(&new, &old)| new > factor * old)
-            };
-            let is_running_away = !power.is_finite() || exceeds(&of_weighted, RUNAWAY, &first);
-            if is_running_away || !exceeds(&later, ARRIVING, &costs) || enough(&costs) {
+            let is_arriving =
+                later.entries().iter().zip(costs.entries()).any(|(&new, &old)| new > ARRIVING * old);
+            let is_running_away = !power.is_finite() || power.diagonal().map(f64::abs).largest() > RUNAWAY;
+            if is_running_away || !is_arriving || enough(&costs) {
                 break;
             }
             (costs, has_grown) = (later, true);

@@ -4,10 +4,10 @@ use ndarray::{Array2, ArrayRef2};
 
 use super::{Cost, LinearSystem};
 use crate::error::Result;
-use crate::linalg::{Workspace, check};
 use crate::linalg::exponential::{Flow, sampled, series};
 use crate::linalg::precision::Factors;
 use crate::linalg::symmetric::square_root;
+use crate::linalg::{Workspace, check};
 
 impl LinearSystem {
     /// Samples ẋ = Ax + Bu every `dt`, with the input held between samples.
@@ -104,7 +104,10 @@ impl Sampler {
     /// Both sizes must be positive, and their sum at most 2,048, or 724 on a 32-bit platform.
     pub fn new(state_dim: usize, input_dim: usize) -> Result<Self> {
         let workspace = Workspace::new(state_dim, input_dim)?;
-        let last = LinearSystem::new(&Array2::zeros((state_dim, state_dim)), &Array2::zeros((state_dim, input_dim)))?;
+        let last = LinearSystem::new(
+            &Array2::zeros((state_dim, state_dim)),
+            &Array2::zeros((state_dim, input_dim)),
+        )?;
         Ok(Self { workspace, last })
     }
 

@@ -14,7 +14,7 @@ mod simulator;
 pub use experiment::Simulation;
 pub use loop_run::LoopRun;
 pub use nonlinear::NonlinearPlant;
-pub use plant::Plant;
+pub use plant::{Plant, Resettable};
 pub use simulator::Simulator;
 
 /// The largest magnitude in a run or a log. Products of two such numbers, summed over any log, stay finite.

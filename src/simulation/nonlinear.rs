@@ -4,7 +4,7 @@ use std::fmt;
 
 use ndarray::{Array1, ArrayRef1, ArrayView1};
 
-use super::{MAX_MAGNITUDE, Plant};
+use super::{MAX_MAGNITUDE, Plant, Resettable};
 use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::linalg::dense::largest;
@@ -99,5 +99,13 @@ impl<F> fmt::Debug for NonlinearPlant<F> {
             .field("state", &self.state)
             .field("period", &self.period)
             .finish_non_exhaustive()
+    }
+}
+
+impl<F: Fn(&ArrayRef1<f64>, &ArrayRef1<f64>) -> Array1<f64>> Resettable for NonlinearPlant<F> {
+    fn reset_to(&mut self, state: &ArrayRef1<f64>) -> Result<()> {
+        check::vector("state", state, self.state.len())?;
+        self.state.assign(state);
+        Ok(())
     }
 }

@@ -38,6 +38,15 @@ pub trait Plant {
     fn step(&mut self, input: &ArrayRef1<f64>) -> Result<()>;
 }
 
+/// A plant that can be put into any state, and so be run in [episodes](crate::Transitions::collect_episodes).
+pub trait Resettable: Plant {
+    /// Moves the plant to this state. Its noise goes on, and does not start again.
+    ///
+    /// # Errors
+    /// The state must be finite and of the plant's length.
+    fn reset_to(&mut self, state: &ArrayRef1<f64>) -> Result<()>;
+}
+
 macro_rules! forward {
     ($($pointer:ty),*) => {$(
         impl<P: Plant + ?Sized> Plant for $pointer {

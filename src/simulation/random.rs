@@ -94,9 +94,23 @@ impl NoiseTape {
         self.used += self.width;
     }
 
+    /// The next numbers, which are then used up.
+    #[inline]
+    pub(crate) fn take(&mut self) -> &[f64] {
+        self.peek();
+        self.advance();
+        &self.drawn[self.used - self.width..self.used]
+    }
+
     #[inline(never)]
     fn refill(&mut self) {
         StandardNormal.fill(&mut self.normals.0, &mut self.drawn);
         self.used = 0;
     }
+}
+
+/// A seed for the part of a run with this `index`, which is unrelated to `seed` and to those of the other parts.
+pub(crate) fn derived_seed(seed: u64, index: u64) -> u64 {
+    let hashed = |seed: u64| Xoshiro256PlusPlus::seed_from_u64(seed).random::<u64>();
+    hashed(hashed(seed).wrapping_add(index))
 }

@@ -3,7 +3,7 @@
 use ndarray::{ArrayRef1, ArrayView1, aview1};
 
 use super::random::{NoiseTape, Normals, Stream};
-use super::{MAX_MAGNITUDE, Plant};
+use super::{MAX_MAGNITUDE, Plant, Resettable};
 use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::linalg::rows::{Columns, Vector};
@@ -89,5 +89,11 @@ impl Plant for Simulator {
         self.noise.advance();
         self.steps = self.steps.saturating_add(1);
         Ok(())
+    }
+}
+
+impl Resettable for Simulator {
+    fn reset_to(&mut self, state: &ArrayRef1<f64>) -> Result<()> {
+        self.set_state(state)
     }
 }

@@ -34,11 +34,13 @@ impl EstimateRecord {
 
     fn load(self) -> Result<PlantEstimate> {
         let size = self.factor.len();
-        let is_triangle = |(i, row): (usize, &Vec<f64>)| row.len() == size && row[..i].iter().all(|&x| x == 0.0);
+        let is_triangle =
+            |(i, row): (usize, &Vec<f64>)| row.len() == size && row[..i].iter().all(|&x| x == 0.0);
         if !self.factor.iter().enumerate().all(is_triangle) {
             return Err(Error::invalid("factor", "it must be square and upper triangular"));
         }
-        let mut estimate = PlantEstimate::empty(self.state_dim, size.saturating_sub(self.state_dim.saturating_mul(2)))?;
+        let mut estimate =
+            PlantEstimate::empty(self.state_dim, size.saturating_sub(self.state_dim.saturating_mul(2)))?;
         estimate.rows = check::non_negative("rows", self.rows)?;
         estimate.prior_freedom = check::non_negative("prior_freedom", self.prior_freedom)?;
         estimate.factor.iter_mut().zip(self.factor.iter().flatten()).for_each(|(slot, &value)| *slot = value);
@@ -49,7 +51,9 @@ impl EstimateRecord {
         }
         // Larger ones could overflow when a row is added.
         let is_possible = largest(&estimate.factor) <= 1e300 && largest(&estimate.mean) <= 1e101;
-        is_possible.then_some(estimate).ok_or_else(|| Error::invalid("factor", "it or the mean is larger than any log gives"))
+        is_possible
+            .then_some(estimate)
+            .ok_or_else(|| Error::invalid("factor", "it or the mean is larger than any log gives"))
     }
 }
 

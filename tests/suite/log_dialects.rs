@@ -245,3 +245,10 @@ fn gaps_part_the_episodes_of_a_recording() -> Result<()> {
     assert_eq!(summary(reader(), &format!("t;u;y\n{fixed}20;1.000;2.125"))?.transitions(), 20);
     Ok(())
 }
+
+#[test]
+fn months_may_be_written_out() -> Result<()> {
+    let days = ["29 September 2024", "30 September 2024", "1 October 2024", "2 October 2024"];
+    assert_eq!(summary(reader(), &with_times(days))?.period(), Some(86_400.0));
+    Ok(())
+}

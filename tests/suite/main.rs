@@ -12,8 +12,10 @@ mod delay_and_tracking;
 mod design;
 mod draws;
 mod envelope;
+mod export;
 mod feedback;
 mod filter;
+mod first_attempts;
 mod frequency;
 mod iss;
 #[cfg(feature = "proptest")]
@@ -27,13 +29,16 @@ mod log_dialects;
 #[cfg(feature = "csv")]
 mod log_files;
 mod lyapunov;
+mod messy_logs;
 mod non_normal_equations;
 mod outputs;
 mod quadratic_program;
 mod reference;
 mod repeated_modes;
+mod research;
 mod riccati;
 mod sampling;
+mod short_logs;
 mod state_space;
 #[cfg(feature = "serde")]
 mod storage;

@@ -226,3 +226,24 @@ fn a_regulator_under_limits_of_version_1_opens_whole() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn an_estimate_of_version_1_opens_whole() -> Result<()> {
+    let stored: Value = from_str(include_str!("../fixtures/estimate_v1.json")).unwrap();
+    let estimate: PlantEstimate = from_value(stored.clone()).unwrap();
+    assert_eq!(to_value(&estimate).unwrap(), stored);
+    let system = estimate.model()?.system().clone();
+    assert_eq!([system.a()[(0, 0)], system.b()[(0, 0)], system.noise().unwrap()[(0, 0)]], [0.5, 0.25, 0.5]);
+    for (pointer, value) in [
+        ("/version", json!(2)),
+        ("/state_dim", json!(2)),
+        ("/rows", json!(-1)),
+        ("/mean", json!([])),
+        ("/factor/1/0", json!(1)),
+    ] {
+        let mut changed = stored.clone();
+        *changed.pointer_mut(pointer).unwrap() = value;
+        assert!(from_value::<PlantEstimate>(changed).is_err(), "{pointer}");
+    }
+    Ok(())
+}

@@ -79,10 +79,14 @@ impl Complementary {
 
     fn of_one_input(&self, a: &Precise, i: usize) -> Result<LoopMargins> {
         let response = self.response(a, i..i + 1, 0.0)?;
+        let on_mesh = response.scalar_on_mesh()?;
         let (mut lower, mut upper) = (Margin { value: f64::NEG_INFINITY, frequency: None }, UNLIMITED);
         let ends = [(0.0, response.scalar_at(0.0)?), (PI, response.scalar_at(PI)?)];
-        for (angle, t) in
-            response.crossings(-1.0, 0.0)?.into_iter().chain(ends).filter(|(_, t)| t.re.abs() > NEGLIGIBLE)
+        for (angle, t) in response
+            .crossings(&on_mesh, -1.0, 0.0)?
+            .into_iter()
+            .chain(ends)
+            .filter(|(_, t)| t.re.abs() > NEGLIGIBLE)
         {
             let critical = Margin::at(1.0 - t.re.recip(), response.frequency(angle));
             if critical.value >= 1.0 {
@@ -93,7 +97,7 @@ impl Complementary {
         }
 
         let (mut phase, mut delay) = (UNLIMITED, UNLIMITED);
-        for (angle, t) in response.crossings(1.0, 1.0)? {
+        for (angle, t) in response.crossings(&on_mesh, 1.0, 1.0)? {
             let (lag, frequency) = ((t / (t - 1.0)).arg(), response.frequency(angle));
             phase = phase.or_less(Margin::at(lag.abs().to_degrees(), frequency));
             delay = delay.or_less(Margin::at(lag.rem_euclid(TAU) / frequency, frequency));
@@ -103,7 +107,8 @@ impl Complementary {
             delay = Margin::at(0.0, f64::INFINITY);
         }
 
-        let (peak, angle) = self.response(a, i..i + 1, 0.5)?.peak()?;
+        let response = response.less(0.5);
+        let (peak, angle) = response.peak()?;
         Ok(LoopMargins {
             lower_gain: if lower.value > OPEN { lower } else { Margin { value: 0.0, frequency: None } },
             upper_gain: upper,

@@ -13,6 +13,8 @@ use ndarray::{Array2, ArrayRef2};
 use self::frame::NormalizedProblem;
 use self::search::Starts;
 use super::IssCertificate;
+use super::baseline::Baseline;
+use super::run_check::check_order;
 use crate::error::{Error, Result};
 use crate::iteration::Step;
 use crate::linalg::check;
@@ -70,6 +72,9 @@ pub struct ValueEnvelope {
     alpha: f64,
     value: Array2<f64>,
     starts: Starts,
+    is_relative: bool,
+    /// The gain that it was made for, until it has moved on.
+    first_gain: Option<Array2<f64>>,
 }
 
 /// The fraction of `upper` by which it exceeds `lower`.
@@ -105,6 +110,7 @@ impl ValueEnvelope {
         Self::build(
             NormalizedProblem::new(system, cost, false)?,
             IssCertificate::new(system, cost).ok(),
+            false,
             system,
             first_gain,
         )
@@ -118,6 +124,7 @@ impl ValueEnvelope {
         Self::build(
             NormalizedProblem::new(system, cost, true)?,
             IssCertificate::relative(system, cost).ok(),
+            true,
             system,
             first_gain,
         )
@@ -126,6 +133,7 @@ impl ValueEnvelope {
     fn build(
         frame: NormalizedProblem,
         scalar: Option<IssCertificate>,
+        is_relative: bool,
         system: &LinearSystem,
         gain: &ArrayRef2<f64>,
     ) -> Result<Self> {
@@ -141,14 +149,18 @@ impl ValueEnvelope {
             alpha: 0.0,
             value: Array2::zeros((0, 0)),
             starts: Starts::default(),
+            is_relative,
+            first_gain: None,
         };
-        envelope.show(excess).map(|()| envelope)
+        envelope.show(excess)?;
+        Ok(Self { first_gain: Some(gain.to_owned()), ..envelope })
     }
 
     fn show(&mut self, bound: Array2<f64>) -> Result<()> {
         let value =
             check::result("the bound", self.frame.restored(&bound)? + self.frame.baseline.best.value())?;
         (self.alpha, self.value, self.shown) = (largest_eigenvalue(&bound)?.max(0.0), value, bound);
+        self.first_gain = None;
         Ok(())
     }
 
@@ -255,8 +267,10 @@ impl ValueEnvelope {
     /// whose next gain leaves the envelope. The evaluator was then off by more, or the improver not greedy.
     ///
     /// # Errors
-    /// As for [`advance`](Self::advance) and [`contains`](Self::contains).
+    /// As for [`advance`](Self::advance) and [`contains`](Self::contains). Each step must evaluate the gain that the last
+    /// gave. The first must evaluate this envelope's gain, or one inside it once it has advanced.
     pub fn first_escape(&self, steps: &[Step], delta: f64) -> Result<Option<usize>> {
+        self.check_start(steps)?;
         let mut envelope = self.clone();
         for (index, step) in steps.iter().enumerate() {
             envelope.advance(delta)?;
@@ -265,5 +279,28 @@ impl ValueEnvelope {
             }
         }
         Ok(None)
+    }
+
+    pub(super) fn check_start(&self, steps: &[Step]) -> Result<()> {
+        check_order(steps)?;
+        let Some(gain) = steps.first().map(|step| step.evaluation().gain()) else { return Ok(()) };
+        check::shape("the steps' gain", gain.dim(), self.baseline().problem.gain_shape())?;
+        let starts_here = match &self.first_gain {
+            Some(own) => norm(&(gain - own)) <= SLACK[0] * norm(own),
+            None => self.contains(gain)?,
+        };
+        if starts_here {
+            Ok(())
+        } else {
+            Err(Error::invalid("steps", "they start from another gain than this envelope"))
+        }
+    }
+
+    pub(super) fn baseline(&self) -> &Baseline {
+        &self.frame.baseline
+    }
+
+    pub(super) fn is_relative(&self) -> bool {
+        self.is_relative
     }
 }

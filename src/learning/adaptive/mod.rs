@@ -95,7 +95,8 @@ struct Progress {
 }
 
 impl Progress {
-    const START: Self = Self { is_unsettled: false, running_risk: 0.0, log_det: f64::NEG_INFINITY, ticks: 0.0 };
+    const START: Self =
+        Self { is_unsettled: false, running_risk: 0.0, log_det: f64::NEG_INFINITY, ticks: 0.0 };
 }
 
 impl AdaptiveLqr {
@@ -156,8 +157,17 @@ impl AdaptiveLqr {
     /// # Errors
     /// It must have the same states and inputs.
     pub fn with_estimate(self, estimate: &PlantEstimate) -> Result<Self> {
-        check::shape("the estimate's B", (estimate.state_dim(), estimate.input_dim()), self.first_gain.t().dim())?;
-        Ok(Self { prior: estimate.clone(), changes: ChangeWatch::new(estimate.clone()), progress: Progress::START, ..self })
+        check::shape(
+            "the estimate's B",
+            (estimate.state_dim(), estimate.input_dim()),
+            self.first_gain.t().dim(),
+        )?;
+        Ok(Self {
+            prior: estimate.clone(),
+            changes: ChangeWatch::new(estimate.clone()),
+            progress: Progress::START,
+            ..self
+        })
     }
 
     /// Remembers about so many `rows`, and 10,000 until set. Fewer follow a drift sooner, and need more exploration.
@@ -192,7 +202,11 @@ impl AdaptiveLqr {
     /// The state must be of the right length, and each entry finite and at most 10¹⁰⁰ in magnitude. So must the input be.
     pub fn input(&mut self, state: &ArrayRef1<f64>) -> Result<&Array1<f64>> {
         check_table("state", &state.view().insert_axis(Axis(1)), (self.set_point.len(), 1))?;
-        check_table("the last input", &self.controller.last_input().view().insert_axis(Axis(1)), (self.exploration.len(), 1))?;
+        check_table(
+            "the last input",
+            &self.controller.last_input().view().insert_axis(Axis(1)),
+            (self.exploration.len(), 1),
+        )?;
         self.events.clear();
         if self.has_last_state {
             self.learn(state)?;
@@ -240,9 +254,11 @@ impl AdaptiveLqr {
         let fading = self.changes.estimate.rows().max(1.0).powf(-0.25);
         let is_in_trouble = self.progress.is_unsettled && self.progress.running_risk > TROUBLE;
         for (i, gains) in self.controller.gain().rows().into_iter().enumerate() {
-            let feedback: f64 = (0..gains.len()).map(|j| gains[j] * (self.last_state[j] - self.set_point[j])).sum();
+            let feedback: f64 =
+                (0..gains.len()).map(|j| gains[j] * (self.last_state[j] - self.set_point[j])).sum();
             let least = if is_in_trouble { LEAST_EXPLORATION * feedback.abs() } else { 0.0 };
-            self.dithered[i] = self.steady_input[i] + (fading * self.exploration[i]).max(least) * self.normals.draw();
+            self.dithered[i] =
+                self.steady_input[i] + (fading * self.exploration[i]).max(least) * self.normals.draw();
         }
         self.controller.target.state.assign(&self.set_point);
         self.controller.target.input.assign(&self.dithered);

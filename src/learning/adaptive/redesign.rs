@@ -45,9 +45,16 @@ impl fmt::Display for AdaptiveEvent {
         match self {
             Self::ChangeDetected => write!(f, "the plant has changed, so the old rows are dropped"),
             Self::GainAdopted { risk, old_risk } => {
-                write!(f, "a new gain is in use, with a risk of {:.1}% in place of {:.1}%", 100.0 * risk, 100.0 * old_risk)
+                write!(
+                    f,
+                    "a new gain is in use, with a risk of {:.1}% in place of {:.1}%",
+                    100.0 * risk,
+                    100.0 * old_risk
+                )
             }
-            Self::GainKept { new_risk } => write!(f, "the gain stays, since a new one has a risk of {:.1}%", 100.0 * new_risk),
+            Self::GainKept { new_risk } => {
+                write!(f, "the gain stays, since a new one has a risk of {:.1}%", 100.0 * new_risk)
+            }
             Self::RedesignFailed => write!(f, "the gain stays, since the rows so far give none"),
             Self::FellBack => write!(f, "the loop misbehaves, so the first gain is in use again"),
         }
@@ -90,7 +97,8 @@ impl Redesign {
         let (plants, nominal) = (distribution.plants(DRAWS, 0)?, distribution.nominal()?);
         let (gain, _) = cautious_gain(&distribution, &plants, &self.cost, self.max_steps)?;
         let value = dlqr(&nominal, &self.cost)?.value().clone();
-        let against_drift = dense::solve(&(congruence(&value, nominal.b()) + self.cost.r()), &nominal.b().t().dot(&value));
+        let against_drift =
+            dense::solve(&(congruence(&value, nominal.b()) + self.cost.r()), &nominal.b().t().dot(&value));
         Ok(Proposal {
             against_drift: against_drift.ok_or(Error::IllConditioned { problem: "R + BᵀPB" })?,
             risk: unstable_fraction(&plants, &gain),

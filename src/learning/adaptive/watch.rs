@@ -40,12 +40,18 @@ impl ChangeWatch {
     }
 
     /// Takes a row, and returns whether the plant has changed.
-    pub(super) fn push(&mut self, state: &ArrayRef1<f64>, input: &ArrayRef1<f64>, next_state: &ArrayRef1<f64>) -> Result<bool> {
+    pub(super) fn push(
+        &mut self,
+        state: &ArrayRef1<f64>,
+        input: &ArrayRef1<f64>,
+        next_state: &ArrayRef1<f64>,
+    ) -> Result<bool> {
         if self.sum == 0.0 {
             self.before.copy_from(&self.estimate);
             self.since.clear();
         }
-        let (n, freedom, old) = (self.estimate.state_dim(), self.estimate.freedom(), self.estimate.log_dets()[1]);
+        let (n, freedom, old) =
+            (self.estimate.state_dim(), self.estimate.freedom(), self.estimate.log_dets()[1]);
         self.estimate.push(state, input, next_state)?;
         self.since.push(state, input, next_state)?;
         if freedom < (n + 2) as f64 {

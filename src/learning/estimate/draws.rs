@@ -41,11 +41,16 @@ impl Distribution {
         centre.diag_mut().mapv_inplace(|entry| entry + 1.0);
         let residual_root = estimate.factor.slice(s![size.., size..]).t().to_owned();
         let of_states = estimate.factor.slice(s![..n, ..n]);
-        let noise = residual_root.dot(&residual_root.t()) / estimate.freedom() + of_states.t().dot(&of_states) * (LEAST_NOISE / estimate.rows);
+        let noise = residual_root.dot(&residual_root.t()) / estimate.freedom()
+            + of_states.t().dot(&of_states) * (LEAST_NOISE / estimate.rows);
         Ok(Self {
             centre,
             residual_root,
-            inverse_root: dense::solve_lower(&estimate.factor.slice(s![..size, ..size]).t(), false, Array2::eye(size)),
+            inverse_root: dense::solve_lower(
+                &estimate.factor.slice(s![..size, ..size]).t(),
+                false,
+                Array2::eye(size),
+            ),
             noise: check::result("the noise's covariance", noise)?,
             freedom: estimate.freedom().max(n as f64 - 0.5),
         })
@@ -69,7 +74,8 @@ impl Distribution {
     /// An even number of plants, in mirrored pairs.
     pub(in crate::learning) fn plants(&self, count: usize, seed: u64) -> Result<Vec<LinearSystem>> {
         let mut normals = Normals::new(seed, Stream::Plants);
-        let errors = (0..count / 2).map(|_| self.residual_root.dot(&self.standard_error(&mut normals)).dot(&self.inverse_root));
+        let errors = (0..count / 2)
+            .map(|_| self.residual_root.dot(&self.standard_error(&mut normals)).dot(&self.inverse_root));
         errors.flat_map(|error| [plant(&(&self.centre + &error)), plant(&(&self.centre - &error))]).collect()
     }
 }

@@ -73,7 +73,15 @@ impl PlantEstimate {
         let size = 2 * check::dimension("states", states)? + check::dimension("inputs", inputs)?;
         check::entries("the estimate", size, size)?;
         let (mean, factor) = (Array1::zeros(size), Array2::zeros((size, size)));
-        Ok(Self { states, has_offset: false, rows: 0.0, prior_freedom: 0.0, row: Scratch(mean.clone()), mean, factor })
+        Ok(Self {
+            states,
+            has_offset: false,
+            rows: 0.0,
+            prior_freedom: 0.0,
+            row: Scratch(mean.clone()),
+            mean,
+            factor,
+        })
     }
 
     /// The same for x⁺ = Ax + Bu + offset + noise, which holds about any operating point.
@@ -91,15 +99,25 @@ impl PlantEstimate {
     /// The model must have noise. `rows` and the n + m `spreads` must be positive, and at most 10¹⁰⁰.
     pub fn from_prior(prior: &LinearSystem, spreads: &ArrayRef1<f64>, rows: f64) -> Result<Self> {
         let (n, m) = prior.b().dim();
-        let noise = prior.noise().ok_or_else(|| Error::invalid("prior", "it has no noise, so no row could change it"))?;
+        let noise = prior
+            .noise()
+            .ok_or_else(|| Error::invalid("prior", "it has no noise, so no row could change it"))?;
         check::vector("spreads", spreads, n + m)?;
-        let in_range = |argument, value: f64| check::number(argument, value, value > 0.0 && value <= 1e100, "above 0 and at most 1e100");
+        let in_range = |argument, value: f64| {
+            check::number(argument, value, value > 0.0 && value <= 1e100, "above 0 and at most 1e100")
+        };
         spreads.iter().try_for_each(|&spread| in_range("spreads", spread).map(drop))?;
-        let mut estimate = Self { rows: in_range("rows", rows)?, prior_freedom: (2 * n + m) as f64 + PRIOR_FREEDOM, ..Self::empty(n, m)? };
+        let mut estimate = Self {
+            rows: in_range("rows", rows)?,
+            prior_freedom: (2 * n + m) as f64 + PRIOR_FREEDOM,
+            ..Self::empty(n, m)?
+        };
 
         let regressors = Array2::from_diag(&spreads.view()) * rows.sqrt();
-        let increments = regressors.dot(&concatenate![Axis(1), prior.a() - Array2::<f64>::eye(n), *prior.b()].t());
-        let residuals = square_root(&check::result("the noise", noise.dot(&noise.t()))?)?.reversed_axes() * estimate.freedom().sqrt();
+        let increments =
+            regressors.dot(&concatenate![Axis(1), prior.a() - Array2::<f64>::eye(n), *prior.b()].t());
+        let residuals = square_root(&check::result("the noise", noise.dot(&noise.t()))?)?.reversed_axes()
+            * estimate.freedom().sqrt();
         estimate.absorb(&concatenate![
             Axis(0),
             concatenate![Axis(1), regressors, increments],
@@ -112,9 +130,16 @@ impl PlantEstimate {
     ///
     /// # Errors
     /// Each vector must be of the right length, and each entry finite and at most 10¹⁰⁰ in magnitude.
-    pub fn push(&mut self, state: &ArrayRef1<f64>, input: &ArrayRef1<f64>, next_state: &ArrayRef1<f64>) -> Result<()> {
+    pub fn push(
+        &mut self,
+        state: &ArrayRef1<f64>,
+        input: &ArrayRef1<f64>,
+        next_state: &ArrayRef1<f64>,
+    ) -> Result<()> {
         let (n, m) = (self.states, self.input_dim());
-        for (argument, vector, length) in [("state", state, n), ("input", input, m), ("next_state", next_state, n)] {
+        for (argument, vector, length) in
+            [("state", state, n), ("input", input, m), ("next_state", next_state, n)]
+        {
             check_table(argument, &vector.view().insert_axis(Axis(1)), (length, 1))?;
         }
         let increments = next_state.iter().zip(state).map(|(next, now)| next - now);
@@ -152,7 +177,8 @@ impl PlantEstimate {
     }
 
     fn absorb(&mut self, rows: &Array2<f64>) -> Result<()> {
-        self.factor = check::result("the estimate", dense::qr_triangle(&concatenate![Axis(0), self.factor, *rows])?)?;
+        self.factor =
+            check::result("the estimate", dense::qr_triangle(&concatenate![Axis(0), self.factor, *rows])?)?;
         Ok(())
     }
 
@@ -189,7 +215,8 @@ impl PlantEstimate {
             return Err(Error::invalid("other", "only one of the two estimates has an offset"));
         }
         let total = self.rows + other.rows;
-        let size = norm(&self.factor) + norm(&other.factor) + total.sqrt() * (norm(&self.mean) + norm(&other.mean));
+        let size =
+            norm(&self.factor) + norm(&other.factor) + total.sqrt() * (norm(&self.mean) + norm(&other.mean));
         check::scalar_result("the merged estimate", 4.0 * (size + total))?;
         for row in other.factor.rows() {
             self.row.0.assign(&row);
@@ -269,14 +296,24 @@ impl PlantEstimate {
 
     /// The log determinants of the regressors' sums of products, and of the residuals'.
     pub(super) fn log_dets(&self) -> [f64; 2] {
-        let term = |i: usize| 2.0 * self.factor[(i, i)].hypot(EXACT * norm(self.factor.column(i))).max(f64::MIN_POSITIVE).ln();
+        let term = |i: usize| {
+            2.0 * self.factor[(i, i)].hypot(EXACT * norm(self.factor.column(i))).max(f64::MIN_POSITIVE).ln()
+        };
         [0..self.regressors(), self.regressors()..self.mean.len()].map(|block| block.map(term).sum())
     }
 
     /// Writes the fit's x⁺ − x at this state and input. It does not allocate, and is not finite for too few rows.
-    pub(super) fn predict_increment(&mut self, state: &ArrayRef1<f64>, input: &ArrayRef1<f64>, increment: &mut Array1<f64>) {
+    pub(super) fn predict_increment(
+        &mut self,
+        state: &ArrayRef1<f64>,
+        input: &ArrayRef1<f64>,
+        increment: &mut Array1<f64>,
+    ) {
         let (size, row) = (self.regressors(), &mut self.row.0);
-        row.iter_mut().zip(state.iter().chain(input)).zip(&self.mean).for_each(|((slot, value), mean)| *slot = value - mean);
+        row.iter_mut()
+            .zip(state.iter().chain(input))
+            .zip(&self.mean)
+            .for_each(|((slot, value), mean)| *slot = value - mean);
         row.slice_mut(s![size..]).fill(0.0);
         for i in 0..size {
             let weight = row[i] / self.factor[(i, i)];
@@ -292,12 +329,18 @@ impl PlantEstimate {
         let spent = self.rows - self.freedom();
         check_rows(self.rows as u64, (spent + least_freedom as f64).round().max(0.0) as usize)?;
         let regressors = self.factor.slice(s![..size, ..size]).reversed_axes();
-        check_columns(&self.mean.slice(s![..size]), &(&regressors / self.rows.sqrt()), n).map_err(|deficiency| {
-            let spreads = vector_from_fn(n, |j| norm(self.factor.column(j)));
-            let next = vector_from_fn(n, |j| norm(&(&self.factor.column(j) + &self.factor.column(size + j))));
-            deficiency.or_diverging(&((next / spreads).mapped(|ratio| ratio * ratio - 1.0) * self.rows))
-        })?;
-        check::result("the model", dense::solve_lower(&regressors, true, self.factor.slice(s![..size, size..]).to_owned()))
+        check_columns(&self.mean.slice(s![..size]), &(&regressors / self.rows.sqrt()), n).map_err(
+            |deficiency| {
+                let spreads = vector_from_fn(n, |j| norm(self.factor.column(j)));
+                let next =
+                    vector_from_fn(n, |j| norm(&(&self.factor.column(j) + &self.factor.column(size + j))));
+                deficiency.or_diverging(&((next / spreads).mapped(|ratio| ratio * ratio - 1.0) * self.rows))
+            },
+        )?;
+        check::result(
+            "the model",
+            dense::solve_lower(&regressors, true, self.factor.slice(s![..size, size..]).to_owned()),
+        )
     }
 }
 

@@ -50,17 +50,27 @@ impl PlantEstimate {
         check::shape("the evaluation's gain", evaluation.gain().dim(), (self.input_dim(), self.states))?;
         quantile(&Distribution::new(self)?, cost, level, &|plant| {
             let problem = Problem::new(plant, cost).ok()?;
-            effective_norm(&(evaluation.g() - problem.g(&problem.quick_value(evaluation.gain())?)), self.states).ok()
+            effective_norm(
+                &(evaluation.g() - problem.g(&problem.quick_value(evaluation.gain())?)),
+                self.states,
+            )
+            .ok()
         })
     }
 }
 
 /// A plant that has no figure counts as infinite.
-fn quantile(distribution: &Distribution, cost: &Cost, level: f64, figure: &dyn Fn(&LinearSystem) -> Option<f64>) -> Result<f64> {
+fn quantile(
+    distribution: &Distribution,
+    cost: &Cost,
+    level: f64,
+    figure: &dyn Fn(&LinearSystem) -> Option<f64>,
+) -> Result<f64> {
     check::number("level", level, level > 0.0 && level < 1.0, "above 0 and below 1")?;
     let (n, size) = distribution.centre.dim();
     cost.check_sizes(n, size - n)?;
-    let of_plant = |plant: &LinearSystem| figure(plant).filter(|figure| !figure.is_nan()).unwrap_or(f64::INFINITY);
+    let of_plant =
+        |plant: &LinearSystem| figure(plant).filter(|figure| !figure.is_nan()).unwrap_or(f64::INFINITY);
     let mut figures: Vec<f64> = distribution.plants(DRAWS, SEED)?.iter().map(of_plant).collect();
     sort_by(&mut figures, f64::total_cmp);
     Ok(figures[(level * DRAWS as f64) as usize])

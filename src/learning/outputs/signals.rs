@@ -24,7 +24,8 @@ impl Units {
         let (centre, factor) = Self::statistics(recording)?;
         check_columns(&centre, &factor, recording.output_dim()).map_err(|deficiency| {
             let last = recording.outputs().row(recording.rows() - 1);
-            let growths = vector_from_fn(last.len(), |j| ((last[j] - centre[j]) / norm(factor.row(j))).powi(2));
+            let growths =
+                vector_from_fn(last.len(), |j| ((last[j] - centre[j]) / norm(factor.row(j))).powi(2));
             with_outputs(deficiency.or_diverging(&growths))
         })?;
         Ok(Self { centre, scale: factor.rows().into_iter().map(norm).collect() })

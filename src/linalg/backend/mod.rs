@@ -28,7 +28,7 @@ pub(super) mod threads;
 mod tests;
 
 pub(super) use expansion::{DoubleDouble, Expansion};
-pub(super) use factor::{cholesky::Cholesky, lu::Lu};
+pub(super) use factor::{cholesky::Cholesky, lu::Lu, shifted_triangle::SplitComplex};
 pub(super) use matrix::Matrix;
 pub(super) use matrix::storage::stage;
 pub(super) use matrix::{

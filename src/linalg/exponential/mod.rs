@@ -4,13 +4,13 @@ pub(crate) mod series;
 
 use ndarray::{Array2, ArrayRef2, Axis, s};
 
+use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::linalg::dense::norm;
 use crate::linalg::graph::blocks;
 use crate::linalg::precision::{Breakdown, Factors, Precise, Precision, Quantity, Results, settle};
 use crate::linalg::scaling::{balance, similar};
 use crate::linalg::symmetric::symmetrized;
-use crate::error::{Error, Result};
 
 /// The terms of each series. They are exact to b bits on a step of norm 2^(−b/8).
 const TERMS: i32 = 8;

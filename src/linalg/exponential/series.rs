@@ -82,7 +82,8 @@ impl Generator {
 
 /// The halvings of `dt` that bring the step within [`LONGEST_STEP`]. Units change neither a diagonal nor a cycle of two.
 fn halvings(a: &ArrayRef2<f64>, dt: f64) -> Option<i32> {
-    let cycles = |i: usize| a.row(i).iter().zip(a.column(i)).map(|(x, y)| (x * dt * (y * dt)).abs()).sum::<f64>();
+    let cycles =
+        |i: usize| a.row(i).iter().zip(a.column(i)).map(|(x, y)| (x * dt * (y * dt)).abs()).sum::<f64>();
     let speed = (0..a.nrows()).map(cycles).fold(0.0, f64::max).sqrt() / LONGEST_STEP;
     let count = if speed > 1.0 { speed.log2().ceil() } else { 0.0 };
     (count <= f64::from(MAX_SQUARINGS)).then_some(count as i32)
@@ -113,7 +114,8 @@ fn exponential(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64, tolerance: f64) 
     error += &identity;
     error.scale(of_series);
     // [A B] becomes A · [A B] + [0 B].
-    let inputs_only = |matrix: &Matrix| Matrix::from_fn(n, n + m, |i, j| if j < n { 0.0 } else { matrix[(i, j)] });
+    let inputs_only =
+        |matrix: &Matrix| Matrix::from_fn(n, n + m, |i, j| if j < n { 0.0 } else { matrix[(i, j)] });
     for _ in 0..squarings {
         let [high, low] = sum.0.each_ref().map(|part| part.block(0..n, 0..n));
         let mut later_error = inputs_only(&error);
@@ -127,7 +129,12 @@ fn exponential(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64, tolerance: f64) 
 }
 
 /// Writes the sampled A and B and returns true, or leaves them as they were. It does not allocate.
-pub(crate) fn sample_into(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64, [to_a, to_b]: [&mut Array2<f64>; 2]) -> bool {
+pub(crate) fn sample_into(
+    a: &ArrayRef2<f64>,
+    b: &ArrayRef2<f64>,
+    dt: f64,
+    [to_a, to_b]: [&mut Array2<f64>; 2],
+) -> bool {
     let Some(sampled) = exponential(a, b, dt, FOR_ROUNDING) else { return false };
     let (n, sampled) = (a.nrows(), sampled.high());
     for (i, (mut of_a, mut of_b)) in to_a.rows_mut().into_iter().zip(to_b.rows_mut()).enumerate() {
@@ -138,24 +145,53 @@ pub(crate) fn sample_into(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64, [to_a
 }
 
 /// The regulator of ẋ = Ax + Bu for an input that is held for `dt`, with its closed loop. The `weight` is on [x; u].
-pub(crate) fn sampled_regulator(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, weight: &ArrayRef2<f64>, dt: f64) -> Option<(RiccatiSolution, Array2<f64>)> {
+pub(crate) fn sampled_regulator(
+    a: &ArrayRef2<f64>,
+    b: &ArrayRef2<f64>,
+    weight: &ArrayRef2<f64>,
+    dt: f64,
+) -> Option<(RiccatiSolution, Array2<f64>)> {
     let (n, size) = (a.nrows(), weight.nrows());
     (halvings(a, dt)? <= 1).then_some(())?;
     let plant = exponential(a, b, dt, FOR_RICCATI)?;
-    let transposed = |i: usize, j: usize| if j >= n { 0.0 } else if i < n { a[(j, i)] } else { b[(j, i - n)] };
+    let transposed = |i: usize, j: usize| {
+        if j >= n {
+            0.0
+        } else if i < n {
+            a[(j, i)]
+        } else {
+            b[(j, i - n)]
+        }
+    };
     let generator = Generator { matrix: Matrix::from_fn(size, size, transposed), is_symmetric: true };
-    let Bounded { sum: cost, magnitude } = generator.integral(&Matrix::from_array(weight), dt, FOR_RICCATI / CANCELLATION)?;
+    let Bounded { sum: cost, magnitude } =
+        generator.integral(&Matrix::from_array(weight), dt, FOR_RICCATI / CANCELLATION)?;
     (0..size).all(|i| magnitude[(i, i)] <= CANCELLATION * cost.high()[(i, i)]).then_some(())?;
 
     let blocks = |part: usize| {
         let (plant, cost) = (&plant.0[part], &cost.0[part]);
-        [plant.block(0..n, 0..n), plant.block(0..n, n..size), cost.block(0..n, 0..n), cost.block(n..size, n..size), cost.block(n..size, 0..n)]
+        [
+            plant.block(0..n, 0..n),
+            plant.block(0..n, n..size),
+            cost.block(0..n, 0..n),
+            cost.block(n..size, n..size),
+            cost.block(n..size, 0..n),
+        ]
     };
     let [a, b, q, r, cross] = blocks(0).map(|block| block.to_array());
     let rough = solve_dare_with_report(&a, &b, &q, &r, Some(&cross.t())).ok()?;
     let [a_low, b_low, q_low, r_low, cross_low] = blocks(1);
-    let rounding = Rounding { plant: Some([a_low, b_low]), q: q_low, inputs: Some([r_low, cross_low]), uncertainty: FOR_RICCATI };
-    let solution = Data { a: &a, b: &b, q: &q, r: &r, cross: Some(&cross.t()) }.corrected(rounding, &rough, Time::Discrete)?;
+    let rounding = Rounding {
+        plant: Some([a_low, b_low]),
+        q: q_low,
+        inputs: Some([r_low, cross_low]),
+        uncertainty: FOR_RICCATI,
+    };
+    let solution = Data { a: &a, b: &b, q: &q, r: &r, cross: Some(&cross.t()) }.corrected(
+        rounding,
+        &rough,
+        Time::Discrete,
+    )?;
     let closed_loop = &a - b.dot(solution.gain());
     Some((solution, closed_loop))
 }

@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use super::{BLURRED, CONTENDING};
 use crate::error::{Error, Result};
 use crate::linalg::arrays::{Mapped, matrix_from_fn};
-use crate::linalg::backend::Matrix;
+use crate::linalg::backend::{Matrix, SplitComplex};
 use crate::linalg::cayley::{Cayley, mean_modulus};
 use crate::linalg::dense::{largest, norm, power_of_two};
 use crate::linalg::precision::{Precise, Precision, UNDERFLOW};
@@ -35,12 +35,18 @@ pub(crate) struct Response {
     pub(super) scale: Option<f64>,
     /// A − shift · I, which is not rounded, and C.
     exact: [Precise; 2],
-    triangle: Complex,
+    /// The diagonal of the Schur form T, and the rest of it.
+    diagonal: Vec<Complex64>,
+    links: SplitComplex,
     triangle_size: f64,
-    basis: Complex,
-    /// Bᵀ and C in that basis.
-    inputs: Complex,
-    outputs: Complex,
+    /// The transpose of the basis U, and its conjugate, which take rows out of that basis and into it.
+    out_of_basis: SplitComplex,
+    into_basis: SplitComplex,
+    /// Bᵀ and Cᵀ in that basis.
+    inputs: SplitComplex,
+    outputs: SplitComplex,
+    /// The rest of Tᵀ, and C, with the states in reverse order. That makes a solve from the left one from the right.
+    reversed: [SplitComplex; 2],
 }
 
 fn exact(matrix: &Array2<f64>) -> Precise {
@@ -55,18 +61,8 @@ fn modulus(matrix: &Complex) -> f64 {
     norm(&matrix.mapped(|z| z.re)).hypot(norm(&matrix.mapped(|z| z.im)))
 }
 
-fn row(matrix: &Complex, i: usize) -> &[Complex64] {
-    matrix.row(i).to_slice().expect("it has the standard layout")
-}
-
-/// Σ xᵢyᵢ, in four real sums that do not wait for one another.
-fn dot(left: &[Complex64], right: &[Complex64]) -> Complex64 {
-    let (mut by_real, mut by_imaginary) = (Complex64::ZERO, Complex64::ZERO);
-    for (x, y) in left.iter().zip(right) {
-        by_real += y * x.re;
-        by_imaginary += y * x.im;
-    }
-    Complex64::new(by_real.re - by_imaginary.im, by_real.im + by_imaginary.re)
+fn split(matrix: &ArrayRef2<Complex64>) -> SplitComplex {
+    SplitComplex::from_fn(matrix.dim(), &|i, j| matrix[(i, j)])
 }
 
 /// [Re Im] of a matrix, and back.
@@ -82,12 +78,6 @@ fn joined(parts: &Array2<f64>) -> Complex {
 /// The real matrix that takes [Re Im] of any X to that of X · `matrix`.
 pub(super) fn real_form(matrix: &Complex) -> Array2<f64> {
     concatenate![Axis(0), side_by_side(matrix), side_by_side(&(matrix * Complex64::I))]
-}
-
-/// The transpose of Uᴴ · `columns`, for the `basis` U.
-fn into_basis(basis: &Complex, columns: &Complex) -> Complex {
-    let product = columns.t().mapped(|z| z.conj()).dot(basis);
-    matrix_from_fn(product.dim(), |at| product[at].conj())
 }
 
 /// The geometric mean of the moduli of the poles that are not zero.
@@ -110,8 +100,15 @@ fn norm_above(matrix: &Complex, enough: f64) -> Result<f64> {
     }
     let scale = power_of_two(size);
     let real = Matrix::from_fn(2 * rows, 2 * columns, |i, j| {
-        let z = matrix[(if i < rows { i } else { i - rows }, if j < columns { j } else { j - columns })] / scale;
-        if (i < rows) == (j < columns) { z.re } else if i < rows { z.im } else { -z.im }
+        let z =
+            matrix[(if i < rows { i } else { i - rows }, if j < columns { j } else { j - columns })] / scale;
+        if (i < rows) == (j < columns) {
+            z.re
+        } else if i < rows {
+            z.im
+        } else {
+            -z.im
+        }
     });
     let gram = Matrix::symmetric_product(real.t(), &real);
     // The real form has each singular value twice, and this is the eighth root of the sum of their eighth powers.
@@ -145,24 +142,38 @@ impl Response {
         real.iter().all(|matrix| largest(matrix).is_finite()).then_some(()).ok_or(BLURRED)?;
         let [matrix, rest] = [matrix, rest].map(|part| similar(&part, &scales));
         let (triangle, basis) = block_schur(&matrix)?;
+        let links = |triangle: &ArrayRef2<Complex64>| {
+            SplitComplex::from_fn((n, n), &|i, j| if j > i { triangle[(i, j)] } else { Complex64::ZERO })
+        };
+        let into_basis = SplitComplex::from_fn((n, n), &|i, j| basis[(i, j)].conj());
+        let outputs = real[2].mapped(Complex64::from).dot(&basis);
         Ok(Self {
             exact: [exact(&matrix).plus_undisturbed(&rest), exact(&real[2])],
-            triangle: triangle.as_standard_layout().into_owned(),
+            diagonal: triangle.diag().to_vec(),
+            links: links(&triangle),
             scale: (time == Time::Continuous).then(|| typical_frequency(&triangle)),
             triangle_size: norm(&matrix),
-            inputs: into_basis(&basis, &real[1].mapped(Complex64::from)),
-            outputs: real[2].mapped(Complex64::from).dot(&basis).as_standard_layout().into_owned(),
-            basis,
+            inputs: split(&real[1].t().mapped(Complex64::from)).times(&into_basis),
+            outputs: split(&outputs.t()),
+            reversed: [links(&triangle.t().slice(s![..;-1, ..;-1])), split(&outputs.slice(s![.., ..;-1]))],
+            out_of_basis: split(&basis.t()),
+            into_basis,
             real,
             shift,
         })
+    }
+
+    /// The response less `amount` times the identity.
+    pub(crate) fn less(mut self, amount: f64) -> Self {
+        self.real[3].diag_mut().mapv_inplace(|entry| entry - amount);
+        self
     }
 
     /// As the unit circle sees them.
     pub(super) fn poles(&self) -> impl Iterator<Item = Complex64> {
         let mapped =
             |pole: &Complex64| self.scale.map_or(pole + self.shift, |scale| (scale + pole) / (scale - pole));
-        self.triangle.diag().into_iter().map(mapped)
+        self.diagonal.iter().map(mapped)
     }
 
     /// The frequency of an angle: in radians a sample, or in rad/s in continuous time, where it may be infinite.
@@ -186,13 +197,13 @@ impl Response {
         }
         let quotient = self.point(frequency);
         let z = quotient[0] / quotient[1];
-        let pivots: Vec<_> = self.triangle.diag().iter().map(|pole| (z - pole).finv()).collect();
+        let pivots = self.pivots(z);
         let (states, direct) = (self.solved(&pivots, self.inputs.clone()), &self.real[3]);
         // A change of A moves G by (C (zI − A)⁻¹) · change · X, to first order.
         let leverage = SCHUR_ERROR * (self.triangle_size + z.norm()) * self.output_gain(&pivots);
         let is_good = |g: &Complex, last: f64| leverage * last <= ACCURACY * modulus(g).max(floor);
-        let entry = |(i, j)| dot(row(&self.outputs, i), row(&states, j)) + direct[(i, j)];
-        let (g, size) = (matrix_from_fn(direct.dim(), entry), modulus(&states));
+        let (paths, size) = (states.times(&self.outputs), states.norm());
+        let g = matrix_from_fn(direct.dim(), |(i, j)| paths.at(j, i) + direct[(i, j)]);
         if !modulus(&g).is_finite() {
             return Err(Error::Overflow { quantity: "the frequency response" });
         }
@@ -202,13 +213,17 @@ impl Response {
         let [a, c] = &self.exact;
         let [above, below] = quotient.map(|z| exact(&real_form(&(Array2::eye(g.ncols()) * z))));
         let b = exact(&side_by_side(&self.real[1].mapped(Complex64::from)));
-        let restored = |rows: &Complex| exact(&side_by_side(&self.basis.dot(&rows.t())));
+        let restored = |rows: &SplitComplex| {
+            let rows = rows.times(&self.out_of_basis);
+            exact(&side_by_side(&matrix_from_fn((pivots.len(), g.ncols()), |(i, j)| rows.at(j, i))))
+        };
         let mut x = restored(&states);
         for _ in 0..MAX_CORRECTIONS {
             let residual = joined(&((a * &x + &b) * &below - &x * &above).rounded());
-            let correction = self.solved(&pivots, into_basis(&self.basis, &residual) / quotient[1]);
+            let correction =
+                self.solved(&pivots, split(&(residual / quotient[1]).t()).times(&self.into_basis));
             x = x + restored(&correction);
-            let (g, last) = (joined(&(c * &x).rounded()) + direct.mapped(Complex64::from), modulus(&correction));
+            let (g, last) = (joined(&(c * &x).rounded()) + direct.mapped(Complex64::from), correction.norm());
             // A response that cancels to nothing has all the digits that double-double can give it.
             if modulus(&g).is_finite() && (is_good(&g, last) || last <= f64::EPSILON * size) {
                 return Ok(g);
@@ -217,35 +232,20 @@ impl Response {
         Err(BLURRED)
     }
 
-    /// The rows of T, each from just right of its diagonal.
-    fn above_diagonal(&self) -> impl DoubleEndedIterator<Item = (usize, &[Complex64])> {
-        let entries = self.triangle.as_slice().expect("it has the standard layout");
-        entries.chunks(self.triangle.nrows()).enumerate().map(|(i, row)| (i, &row[i + 1..]))
+    /// The reciprocals of the diagonal of zI − T.
+    fn pivots(&self, z: Complex64) -> Vec<Complex64> {
+        self.diagonal.iter().map(|pole| (z - pole).finv()).collect()
     }
 
-    /// Each row x becomes the solution of (zI − T) · new = x. The `pivots` are the reciprocals of that diagonal.
-    fn solved(&self, pivots: &[Complex64], mut rows: Complex) -> Complex {
-        for mut x in rows.rows_mut() {
-            let x = x.as_slice_mut().expect("it has the standard layout");
-            for (i, row) in self.above_diagonal().rev() {
-                x[i] = (x[i] + dot(row, &x[i + 1..])) * pivots[i];
-            }
-        }
-        rows
+    /// Each row x becomes the solution of (zI − T) · new = x.
+    fn solved(&self, pivots: &[Complex64], rows: SplitComplex) -> SplitComplex {
+        self.links.solve_rows(&|i| pivots[i], rows)
     }
 
     /// ‖C (zI − T)⁻¹‖.
     fn output_gain(&self, pivots: &[Complex64]) -> f64 {
-        let mut rows = self.outputs.clone();
-        for mut y in rows.rows_mut() {
-            let y = y.as_slice_mut().expect("it has the standard layout");
-            for (i, row) in self.above_diagonal() {
-                y[i] *= pivots[i];
-                let known = y[i];
-                y[i + 1..].iter_mut().zip(row).for_each(|(later, link)| *later += known * link);
-            }
-        }
-        modulus(&rows)
+        let [links, outputs] = &self.reversed;
+        links.solve_rows(&|i| pivots[pivots.len() - 1 - i], outputs.clone()).norm()
     }
 
     /// The largest singular value of the response [`at`](Self::at) this angle, or a bound on it that is well below `floor`.
@@ -266,9 +266,7 @@ impl Response {
     /// The norm that the response would have at this angle if its paths did not cancel.
     pub(super) fn terms(&self, angle: f64) -> f64 {
         let [numerator, denominator] = self.point(self.frequency(angle).min(f64::MAX.sqrt()));
-        let pivots: Vec<_> =
-            self.triangle.diag().iter().map(|pole| (numerator / denominator - pole).finv()).collect();
-        modulus(&self.outputs) * modulus(&self.solved(&pivots, self.inputs.clone()))
+        self.outputs.norm() * self.solved(&self.pivots(numerator / denominator), self.inputs.clone()).norm()
     }
 
     /// A, B, C and D of a discrete system that has this response at each angle.

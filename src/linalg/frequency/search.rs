@@ -89,7 +89,10 @@ fn summit([mut low, mut high]: [f64; 2], height: impl Fn(f64) -> Result<f64>) ->
 
 /// The last angle at which the height has the sign of the `first` point. It starts by the Illinois form of false position
 /// (Dowell and Jarratt, BIT 11, 1971).
-fn last_before_crossing([mut first, mut second]: [Height; 2], height: impl Fn(f64) -> Result<f64>) -> Result<f64> {
+fn last_before_crossing(
+    [mut first, mut second]: [Height; 2],
+    height: impl Fn(f64) -> Result<f64>,
+) -> Result<f64> {
     let (starts_above, mut moved_first) = (first.0 > 0.0, None);
     for _ in 0..MAX_SECANTS {
         let secant = first.1 + (second.1 - first.1) * (first.0 / (first.0 - second.0));
@@ -162,17 +165,26 @@ impl Response {
         Ok(self.at(angle, FAINT)?[(0, 0)])
     }
 
+    /// The same at each angle of the mesh.
+    pub(crate) fn scalar_on_mesh(&self) -> Result<Vec<(f64, Complex64)>> {
+        self.mesh().into_iter().map(|angle| Ok((angle, self.scalar_at(angle)?))).collect()
+    }
+
     /// For such a loop: each angle in (0, π) at which G(z) + `sign` · G(1/z) passes `level`, with the response there. That
     /// sum is twice the real part for a sign of 1, and twice the imaginary part for −1.
-    pub(crate) fn crossings(&self, sign: f64, level: f64) -> Result<Vec<(f64, Complex64)>> {
+    pub(crate) fn crossings(
+        &self,
+        on_mesh: &[(f64, Complex64)],
+        sign: f64,
+        level: f64,
+    ) -> Result<Vec<(f64, Complex64)>> {
         let height_of = |g: Complex64| 2.0 * if sign > 0.0 { g.re } else { g.im } - level;
         let height = |angle: f64| self.scalar_at(angle).map(height_of);
-        let mesh = self.mesh();
-        let (first, last) = (mesh[1], PI - mesh[mesh.len() - 2]);
+        let (first, last) = (on_mesh[1].0, PI - on_mesh[on_mesh.len() - 2].0);
         let ends =
             (1..=NEAR_ENDS).map(|k| 0.25_f64.powi(k)).flat_map(|part| [part * first, PI - part * last]);
         let mut points = sampled(ends.chain(self.around_crossings(sign, level)).collect(), height)?;
-        let on_mesh = sampled(mesh, height)?;
+        let on_mesh: Vec<Height> = on_mesh.iter().map(|&(angle, g)| (height_of(g), angle)).collect();
         // Two crossings within one step show as a dip towards the level.
         for [before, (middle, _), after] in with_neighbours(&on_mesh) {
             let [left, right] = [before.0 / middle, after.0 / middle];

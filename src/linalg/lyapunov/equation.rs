@@ -125,7 +125,10 @@ impl Job for LyapunovJob<'_> {
         let mut equation = self.scaled::<S>(None);
         if const { !S::FIXED }
             && equation.scaling.is_wide()
-            && let Some(units) = Scaling::<S>::by_motion(&MatrixIn::from_array(self.a), &MatrixIn::from_array(self.q), &|_| false)
+            && let Some(units) =
+                Scaling::<S>::by_motion(&MatrixIn::from_array(self.a), &MatrixIn::from_array(self.q), &|_| {
+                    false
+                })
         {
             let mut chain = self.scaled(Some(units));
             if let Some(solved) = self.by_smith(&mut chain) {

@@ -68,7 +68,10 @@ pub(crate) fn diagnose(data: Data<'_>, time: Time) -> Result<Option<Error>> {
             // Rounding splits a double eigenvalue, but leaves the mean of the two.
             let pair: Complex64 = values.iter().filter(|&other| (other - z).norm() <= ALONE).sum();
             if terms_cancel(data, &weight, time.boundary(pair))? {
-                return marginal(time.boundary(pair), "the indefinite weights cancel on it, so that it costs nothing");
+                return marginal(
+                    time.boundary(pair),
+                    "the indefinite weights cancel on it, so that it costs nothing",
+                );
             }
         }
     }
@@ -82,18 +85,27 @@ fn terms_cancel(data: Data<'_>, weight: &Array2<f64>, z: Complex64) -> Result<bo
     let (n, m) = data.b.dim();
     // The real and the imaginary parts stand one above the other.
     let (real, imaginary) = (Array2::from_diag_elem(n, z.re) - data.a, Array2::from_diag_elem(n, z.im));
-    let shifted = concatenate![Axis(0), concatenate![Axis(1), real, -&imaginary], concatenate![Axis(1), imaginary, real]];
+    let shifted = concatenate![
+        Axis(0),
+        concatenate![Axis(1), real, -&imaginary],
+        concatenate![Axis(1), imaginary, real]
+    ];
     let Some(states) = dense::solve(&shifted, &block_diagonal(data.b, data.b)) else { return Ok(false) };
     let inputs = Array2::eye(2 * m);
     let (mut popov, mut terms) = (Array2::<f64>::zeros((2 * m, 2 * m)), Array2::<f64>::zeros((2 * m, 2 * m)));
     for part in 0..2 {
-        let motion = concatenate![Axis(0), states.slice(s![part * n..(part + 1) * n, ..]), inputs.slice(s![part * m..(part + 1) * m, ..])];
+        let motion = concatenate![
+            Axis(0),
+            states.slice(s![part * n..(part + 1) * n, ..]),
+            inputs.slice(s![part * m..(part + 1) * m, ..])
+        ];
         popov += &congruence(weight, &motion);
         terms += &congruence(&weight.abs(), &motion.abs());
     }
     let sizes = terms.diag().sqrt();
     let relative = popov / &sizes / sizes.view().insert_axis(Axis(1));
-    Ok(largest(&relative).is_finite() && dense::eigh(&relative)?.0.iter().any(|x| x.abs() <= ROUNDINGS * f64::EPSILON))
+    Ok(largest(&relative).is_finite()
+        && dense::eigh(&relative)?.0.iter().any(|x| x.abs() <= ROUNDINGS * f64::EPSILON))
 }
 
 /// Whether there are free motions at every z. One point cannot tell: far from the modes of a long chain that is sampled

@@ -121,7 +121,12 @@ impl<'a> Data<'a> {
 
     /// The equation in the units of [`Scaling::by_motion`], under the discrete dynamics `a` and `b`.
     #[cold]
-    pub(super) fn scaled_by_motion<S: Storage>(&self, a: &MatrixIn<S>, b: &MatrixIn<S>, q: &MatrixIn<S>) -> Option<Equation<S>> {
+    pub(super) fn scaled_by_motion<S: Storage>(
+        &self,
+        a: &MatrixIn<S>,
+        b: &MatrixIn<S>,
+        q: &MatrixIn<S>,
+    ) -> Option<Equation<S>> {
         let efforts = MatrixIn::<S>::from_array(self.r).diagonal().map(|x| x.abs().sqrt());
         let every_input_pays = |costs: &RowIn<S>| {
             let mut effects = efforts.map(|_| 0.0);

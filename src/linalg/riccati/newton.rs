@@ -9,13 +9,13 @@
 
 use super::acceptance::{Evidence, MAX_STEPS, STILL_STABLE};
 use super::equation::{Equation, Solved};
+use super::unrounded::Rounding;
 use crate::linalg::Method;
 use crate::linalg::accuracy::TAIL_ERROR;
 use crate::linalg::backend::{Lu, MatrixIn, Storage};
 use crate::linalg::lyapunov::smith::{self, Tail};
 use crate::linalg::scaling::ratio;
 use crate::linalg::squaring::Powers;
-use super::unrounded::Rounding;
 
 /// The most relative change of G, by a step or by rounding, for which the expansion above is trusted. Where G
 /// fades to singular it never gets this small, however small Δ is beside P.
@@ -23,12 +23,18 @@ const SETTLED: f64 = 1e-3;
 
 /// The error after a step is bounded, so one step is usually all it takes. It does not allocate.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn refine<S: Storage>(equation: &Equation<S>, mut p: MatrixIn<S>, rounding: Option<&Rounding<S>>) -> Option<Solved<S>> {
+pub(super) fn refine<S: Storage>(
+    equation: &Equation<S>,
+    mut p: MatrixIn<S>,
+    rounding: Option<&Rounding<S>>,
+) -> Option<Solved<S>> {
     let uncertainty = rounding.map_or(f64::EPSILON.powi(2), |rounding| rounding.uncertainty);
     for count in 1..=MAX_STEPS {
         let greedy = GreedyGain::new(equation, &p)?;
         let step = NewtonStep::take(equation, rounding, &greedy, &mut p, count)?;
-        if let Some(report) = step.evidence(equation, uncertainty, &greedy, &p).accepted(Method::Doubling, count) {
+        if let Some(report) =
+            step.evidence(equation, uncertainty, &greedy, &p).accepted(Method::Doubling, count)
+        {
             return Some(Solved { value: p, gain: step.gain, report });
         }
     }
@@ -137,7 +143,13 @@ impl<S: Storage> NewtonStep<S> {
 
     /// The bounds for the corrected value `p` and its gain, where each term of the residual has this relative `uncertainty`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn evidence(&self, equation: &Equation<S>, uncertainty: f64, greedy: &GreedyGain<S>, p: &MatrixIn<S>) -> Evidence {
+    fn evidence(
+        &self,
+        equation: &Equation<S>,
+        uncertainty: f64,
+        greedy: &GreedyGain<S>,
+        p: &MatrixIn<S>,
+    ) -> Evidence {
         let mut gain_change = self.gain.clone();
         gain_change -= &greedy.gain;
         let [change_norm, gain_norm] = [gain_change.norm(), self.gain.norm()];
@@ -147,8 +159,7 @@ impl<S: Storage> NewtonStep<S> {
         let next_residual = change_norm * greedy.g_uu.times(&gain_change).norm();
         let terms =
             (equation.a.norm() + greedy.b_norm * gain_norm).powi(2) * greedy.value_norm + equation.q.norm();
-        let value_error =
-            self.amplification * (next_residual + uncertainty * terms) + self.correction_error;
+        let value_error = self.amplification * (next_residual + uncertainty * terms) + self.correction_error;
 
         // The error of the gain: from having kept the old G, and from the error of P.
         let g_uu_change =

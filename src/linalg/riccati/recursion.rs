@@ -36,11 +36,19 @@ fn roots(matrix: &Matrix) -> Matrix {
 impl CostToGo {
     /// From a symmetric and semidefinite `terminal` weight.
     pub(crate) fn new(terminal: &ArrayRef2<f64>) -> Self {
-        Self { value: Matrix::from_array(terminal).into(), error: Matrix::zeros(terminal.nrows(), terminal.nrows()) }
+        Self {
+            value: Matrix::from_array(terminal).into(),
+            error: Matrix::zeros(terminal.nrows(), terminal.nrows()),
+        }
     }
 
     /// One step back in time, for semidefinite weights. `None` if its results cannot be shown to be accurate.
-    pub(crate) fn step_back(&mut self, data: &Data<'_>, discount: f64, results: StepResults<'_>) -> Option<()> {
+    pub(crate) fn step_back(
+        &mut self,
+        data: &Data<'_>,
+        discount: f64,
+        results: StepResults<'_>,
+    ) -> Option<()> {
         let [a, b, q, r] = [data.a, data.b, data.q, data.r].map(Matrix::from_array);
         let cross = data.cross.map(|cross| Matrix::from_array(cross).transposed());
         if discount < 1.0 {
@@ -79,7 +87,8 @@ impl CostToGo {
         of_inputs.add_product(&sizes, &b.abs());
         of_states.add_product(&sizes, &a.abs());
         of_states.add_product(&of_inputs, &gain.abs());
-        let g_uu_rounding = f64::EPSILON * of_inputs.times(&inverse.abs()).times(&of_inputs.transposed())[(0, 0)];
+        let g_uu_rounding =
+            f64::EPSILON * of_inputs.times(&inverse.abs()).times(&of_inputs.transposed())[(0, 0)];
 
         let loop_errors = roots(&self.error).times(&closed_loop.high().abs());
         let sensitivity = roots(&self.error).times(&b.times(&inverse).abs());
@@ -90,7 +99,8 @@ impl CostToGo {
         for j in 0..a.rows() {
             self.error[(j, j)] += rounding * of_states[(0, j)].powi(2);
             let entry = value.high()[(j, j)];
-            is_accurate &= self.error[(j, j)] <= VALUE_ERROR / 10.0 * entry && (entry >= SMALLEST || of_states[(0, j)] == 0.0);
+            is_accurate &= self.error[(j, j)] <= VALUE_ERROR / 10.0 * entry
+                && (entry >= SMALLEST || of_states[(0, j)] == 0.0);
         }
         (is_accurate && value.high().is_finite() && gain.is_finite()).then_some(())?;
 
@@ -104,9 +114,14 @@ impl CostToGo {
 
 /// The gain (HPHᵀ + V)⁻¹HP of a measurement update, unless precise sensors see the same thing, so that it needs more of P
 /// than `f64` holds.
-pub(crate) fn update_gain(p: &ArrayRef2<f64>, output: &ArrayRef2<f64>, sensor: &ArrayRef2<f64>) -> Option<Array2<f64>> {
+pub(crate) fn update_gain(
+    p: &ArrayRef2<f64>,
+    output: &ArrayRef2<f64>,
+    sensor: &ArrayRef2<f64>,
+) -> Option<Array2<f64>> {
     let [p, output, mut innovation] = [p, output, sensor].map(Matrix::from_array);
-    let (seen, seen_terms, mut innovation_terms) = (output.times(&p), output.abs().times(&p.abs()), innovation.abs());
+    let (seen, seen_terms, mut innovation_terms) =
+        (output.times(&p), output.abs().times(&p.abs()), innovation.abs());
     innovation.add_symmetric_product(&seen, &output.transposed());
     let inverse = Lu::new(innovation)?.solve(&Matrix::identity(output.rows()));
     let gain = inverse.times(&seen);

@@ -43,7 +43,8 @@ impl RiccatiSolver {
     /// # Errors
     /// Both sizes must be positive and at most 2,048, or 724 on a 32-bit platform.
     pub fn new(state_dim: usize, input_dim: usize) -> Result<Self> {
-        let size = Workspace::checked("state_dim", state_dim)?.max(Workspace::checked("input_dim", input_dim)?);
+        let size =
+            Workspace::checked("state_dim", state_dim)?.max(Workspace::checked("input_dim", input_dim)?);
         let last = RiccatiSolution {
             value: Array2::zeros((state_dim, state_dim)),
             gain: Array2::zeros((input_dim, state_dim)),

@@ -44,8 +44,11 @@ impl RiccatiJob<'_> {
         if let Ok(Some(cause)) = diagnose(*self.data, Time::Discrete) {
             return Err(cause);
         }
-        let mut equations = std::iter::once(self.data.scaled(None)).chain(std::iter::once_with(|| self.data.scaled_as_chain()).flatten());
-        let found = equations.find_map(|equation: Equation| equation.in_extended_precision(None).map(|solved| (equation, solved)));
+        let mut equations = std::iter::once(self.data.scaled(None))
+            .chain(std::iter::once_with(|| self.data.scaled_as_chain()).flatten());
+        let found = equations.find_map(|equation: Equation| {
+            equation.in_extended_precision(None).map(|solved| (equation, solved))
+        });
         let (equation, solved) = found.ok_or(NOT_VERIFIED)?;
         self.answer(&equation, solved)
     }

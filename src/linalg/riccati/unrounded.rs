@@ -33,8 +33,18 @@ pub(crate) struct RoundedProduct<'a> {
 }
 
 impl RoundedProduct<'_> {
+    /// The exact product less the rounded one, where both are symmetric.
+    pub(crate) fn symmetric_rounding(&self) -> Array2<f64> {
+        let mut rounding = self.rounding();
+        rounding.mirror_upper();
+        rounding.to_array()
+    }
+
     fn rounding(&self) -> Matrix {
-        let mut exact = DoubleDouble::product(&Matrix::from_array(self.left), &Matrix::from_array(self.right).transposed());
+        let mut exact = DoubleDouble::product(
+            &Matrix::from_array(self.left),
+            &Matrix::from_array(self.right).transposed(),
+        );
         self.plus.into_iter().for_each(|plus| exact.add_matrix(1.0, &Matrix::from_array(plus)));
         exact.add_matrix(-1.0, &Matrix::from_array(self.rounded));
         exact.into_high()
@@ -74,7 +84,13 @@ impl<S: Storage> Rounding<S> {
     }
 
     /// What all of it adds to Q − NK + AᵀPF and to RK − Nᵀ − BᵀPF, for the discrete loop F.
-    pub(super) fn at(&self, equation: &Equation<S>, p: &MatrixIn<S>, gain: &MatrixIn<S>, closed_loop: &MatrixIn<S>) -> [MatrixIn<S>; 2] {
+    pub(super) fn at(
+        &self,
+        equation: &Equation<S>,
+        p: &MatrixIn<S>,
+        gain: &MatrixIn<S>,
+        closed_loop: &MatrixIn<S>,
+    ) -> [MatrixIn<S>; 2] {
         let [mut residual, mut defect] = self.of_weights_at(gain);
         if let Some([a, b]) = &self.plant {
             let mut of_loop = a.clone();
@@ -91,7 +107,12 @@ impl<S: Storage> Rounding<S> {
 
 impl Data<'_> {
     /// The verified solution for these data plus their `rounding`, from the `rough` one without it.
-    pub(crate) fn corrected(&self, mut rounding: Rounding, rough: &RiccatiSolution, time: Time) -> Option<RiccatiSolution> {
+    pub(crate) fn corrected(
+        &self,
+        mut rounding: Rounding,
+        rough: &RiccatiSolution,
+        time: Time,
+    ) -> Option<RiccatiSolution> {
         let mut value = Matrix::from_array(&rough.value);
         let units = match time {
             Time::Discrete => Scaling::none(value.rows()).by_value(&Matrix::from_array(self.a), &value),
@@ -102,7 +123,9 @@ impl Data<'_> {
         rounding.scale(&equation);
         let mut solved = match time {
             Time::Discrete => newton::refine(&equation, value, Some(&rounding))?,
-            Time::Continuous => continuous::newton::refine(&equation, loop_shift(*self).ok()?, value, Some(&rounding))?,
+            Time::Continuous => {
+                continuous::newton::refine(&equation, loop_shift(*self).ok()?, value, Some(&rounding))?
+            }
         };
         equation.restore(&mut solved);
         solved.check_finite(true).ok()?;

@@ -82,7 +82,6 @@ pub(crate) struct Design {
     pub(crate) sizes: Sizes,
     /// The kernel's tables, with the name and the length of each.
     pub(crate) numbers: Vec<f64>,
-    #[allow(dead_code)]
     pub(crate) sections: Vec<(&'static str, usize)>,
     pub(crate) anticipation: Anticipation,
 }
@@ -351,7 +350,6 @@ impl ConstrainedLqr {
     }
 
     /// The final set point and load.
-    #[cfg(feature = "serde")]
     pub(crate) fn aim(&self) -> (&[f64], &[f64]) {
         (self.set_points.in_the_end(), self.loads.in_the_end())
     }

@@ -187,7 +187,8 @@ impl super::Matrix {
 
     /// Whether no entry is above `factor` times that of `other`. A NaN is above anything.
     pub(crate) fn is_within(&self, factor: f64, other: &Self) -> bool {
-        let is_row_within = |i| self.row(i).iter().zip(other.row(i)).fold(true, |all, (&x, &y)| all & (x <= factor * y));
+        let is_row_within =
+            |i| self.row(i).iter().zip(other.row(i)).fold(true, |all, (&x, &y)| all & (x <= factor * y));
         (0..self.rows()).all(is_row_within)
     }
 }

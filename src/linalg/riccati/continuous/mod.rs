@@ -171,7 +171,8 @@ fn solve_hard(
     let rescaled = rough
         .zip(Cayley::new(&Matrix::from_array(data.a), shift))
         .map(|(rough, cayley)| data.scaled(Some(first.states.by_value(&cayley.transform, &rough))));
-    let quick = rescaled.as_ref().and_then(|equation| refine(equation, shift, candidate(equation, shift)?, None));
+    let quick =
+        rescaled.as_ref().and_then(|equation| refine(equation, shift, candidate(equation, shift)?, None));
     let mut equations = rescaled.into_iter().chain([first]);
     let found = match quick {
         Some(solved) => equations.next().map(|equation| (equation, solved)),

@@ -8,11 +8,16 @@ use crate::linalg::backend::{DoubleDouble, Lu, Matrix};
 use crate::linalg::lyapunov::continuous::StableLyapunov;
 use crate::linalg::riccati::acceptance::{Evidence, MAX_STEPS, STILL_STABLE};
 use crate::linalg::riccati::equation::{Equation, Solved};
-use crate::linalg::scaling::ratio;
 use crate::linalg::riccati::unrounded::Rounding;
+use crate::linalg::scaling::ratio;
 
 /// Of a `rounding`, only that of the weights counts.
-pub(in crate::linalg::riccati) fn refine(equation: &Equation, shift: f64, mut p: Matrix, rounding: Option<&Rounding>) -> Option<Solved> {
+pub(in crate::linalg::riccati) fn refine(
+    equation: &Equation,
+    shift: f64,
+    mut p: Matrix,
+    rounding: Option<&Rounding>,
+) -> Option<Solved> {
     let factored_r = Lu::new(equation.r.clone())?;
     let sensitivity = factored_r.solve(&equation.b.transposed());
     let method = Kleinman { equation, rounding, shift, factored_r, sensitivity };

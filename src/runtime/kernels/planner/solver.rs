@@ -411,7 +411,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Each softened limit that is active, with its violation.
-    fn violations(&self) -> impl Iterator<Item = (Limit, Real)> {
+    fn violations(&self) -> impl Iterator<Item = (Limit, Real)> + '_ {
         let active = self.set.active().iter().zip(&*self.set.multipliers);
         active
             .map(|(&limit, multiplier)| (limit, self.softness(limit) * multiplier.abs()))

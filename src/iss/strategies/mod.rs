@@ -2,12 +2,17 @@
 //!
 //! Values are valid by construction, so draws are almost never rejected. They shrink towards one
 //! state, one input, zero matrices, unit weights and no discount. The
-//! [robustness guide](crate::guide::robustness) has a recipe.
+//! functions [`check_evaluator`], [`check_improver`] and [`check_injector`] each test a part in one call.
+
+mod checks;
+
+use std::fmt;
 
 use ndarray::{Array2, ArrayRef2, s};
 use proptest::collection::vec;
 use proptest::prelude::Strategy;
 
+pub use self::checks::{Counterexample, check_evaluator, check_improver, check_injector};
 use crate::design::dlqr;
 use crate::error::Result;
 use crate::iteration::JUST_INSIDE;
@@ -20,11 +25,40 @@ use crate::model::{Cost, LinearSystem};
 pub const MAX_SIZE: usize = 32;
 
 /// A stabilizable plant, a positive definite cost, and a gain that stabilizes the plant.
-#[derive(Clone, Debug)]
+///
+/// It prints as code that can be pasted into a test.
+#[derive(Clone)]
 pub struct Case {
     system: LinearSystem,
     cost: Cost,
     gain: Array2<f64>,
+}
+
+impl fmt::Debug for Case {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let code = |matrix: &Array2<f64>| {
+            format!("array!{:?}", matrix.rows().into_iter().map(|row| row.to_vec()).collect::<Vec<_>>())
+        };
+        let with = |method: &str, matrix: Option<&Array2<f64>>| {
+            matrix.map_or(String::new(), |matrix| format!(".{method}(&{})?", code(matrix)))
+        };
+        let Self { system, cost, gain } = self;
+        let discount = if cost.discount() < 1.0 {
+            format!(".with_discount({:?})?", cost.discount())
+        } else {
+            String::new()
+        };
+        let cross = with("with_cross", cost.cross().filter(|cross| cross.iter().any(|&x| x != 0.0)));
+        writeln!(
+            f,
+            "let system = LinearSystem::new(&{}, &{})?{};",
+            code(system.a()),
+            code(system.b()),
+            with("with_noise", system.noise())
+        )?;
+        writeln!(f, "let cost = Cost::new(&{}, &{})?{cross}{discount};", code(cost.q()), code(cost.r()))?;
+        write!(f, "let gain = {};", code(gain))
+    }
 }
 
 impl Case {
@@ -88,6 +122,24 @@ pub fn slow_cases(max_states: usize, max_inputs: usize) -> Result<impl Strategy<
                 case.system.a() * fraction + Array2::<f64>::eye(case.system.state_dim()) * (1.0 - fraction);
             let system = LinearSystem::new(&a, &(case.system.b() * fraction)).ok()?;
             Some(Case { system, cost: case.cost.with_discount(1.0).ok()?, gain: case.gain })
+        },
+    ))
+}
+
+/// As [`cases`], with noise on every state, for a part that learns from a simulation. The noise shrinks towards the identity.
+///
+/// # Errors
+/// As for [`cases`].
+pub fn noisy_cases(max_states: usize, max_inputs: usize) -> Result<impl Strategy<Value = Case>> {
+    Ok((cases(max_states, max_inputs)?, matrices(max_states, max_states)).prop_filter_map(
+        "the noise was refused",
+        |(case, mixing)| {
+            let noise =
+                matrix_from_fn(
+                    case.system.a().dim(),
+                    |(i, j)| if j < i { mixing[(i, j)] } else { f64::from(i == j) },
+                );
+            Some(Case { system: case.system.clone().with_noise(&noise).ok()?, ..case })
         },
     ))
 }
