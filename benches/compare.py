@@ -149,6 +149,60 @@ def continuous(sizes):
         race(f"Sylvester, n = {n}", "sylvester", [a, b, c], peers, peers["SciPy"]()[0, 0])
 
 
+def held(a, b, dt):
+    joint = linalg.expm(np.block([[a, b], [np.zeros((b.shape[1], sum(b.shape)))]]) * dt)
+    return joint[: len(a), : len(a)], joint[: len(a), len(a) :]
+
+
+def riccati_peers(a, b, q, r):
+    return {"SciPy": lambda: linalg.solve_discrete_are(a, b, q, r), "SLICOT SB02OD": lambda: slycot.sb02od(*b.shape, a, b, q, r, "D")[0]}
+
+
+def race_design(title, job, matrices, peers):
+    race(title, job, matrices, peers, next(iter(peers.values()))()[0, 0], 1e-5)
+
+
+def designs(n, dt=0.1):
+    """The calls that users make, on a stable plant with unit weights."""
+    m = n // 4
+    a, b, h = plant(n, 1) - 1.3 * np.eye(n), generator.standard_normal((n, m)), generator.standard_normal((m, n))
+    (f, g), q, r = held(a, b, dt), np.eye(n), np.eye(m)
+    joint = np.block([[a, b], [np.zeros((m, n + m))]])
+
+    def lqrd():
+        step = linalg.expm(np.block([[-joint.T, np.eye(n + m)], [0 * joint, joint]]) * dt)
+        motion = step[n + m :, n + m :]
+        w = motion.T @ step[: n + m, n + m :]
+        w = (w + w.T) / 2
+        return slycot.sb02od(n, m, motion[:n, :n], motion[:n, n:], w[:n, :n], w[n:, n:], "D", L=w[:n, n:])[0]
+
+    def horizon():
+        p = q
+        for _ in range(50):
+            pg = p @ g
+            p = q + f.T @ (p - pg @ np.linalg.solve(r + g.T @ pg, pg.T)) @ f
+        return p
+
+    peak = lambda: np.array([[slycot.ab13dd("D", "I", "S", "Z", n, m, m, f, q, g, h, 0 * r)[0]]])
+    race_design(f"kalman, n = {n}", "kalman", [f, g, h], riccati_peers(f.T, h.T, g @ g.T, r))
+    race_design(f"lqrd, n = {n}", "lqrd", [a, b, np.array([[dt]])], {"SciPy and SLICOT": lqrd})
+    race_design(f"finite_horizon_lqr, n = {n}", "horizon", [f, g], {"NumPy": horizon})
+    race_design(f"from_continuous, n = {n}", "sample", [a, b, np.array([[dt]])], {"SciPy": lambda: linalg.expm(joint * dt)})
+    race_design(f"hinf_norm, n = {n}", "hinf", [f, g, h], {"SLICOT AB13DD": peak})
+
+
+def chains(n=80, dt=0.1):
+    """Masses on springs and a heat rod, driven at one end, and weighed or measured at the other."""
+    links = lambda size: np.eye(size, k=1) + np.eye(size, k=-1) - 2 * np.eye(size)
+    masses = np.block([[np.zeros((n // 2, n // 2)), np.eye(n // 2)], [links(n // 2), 0.03 * links(n // 2)]])
+    for name, a, driven, seen in [("masses", masses, n // 2, n // 2 - 1), ("rod", links(n), 0, n - 1)]:
+        b, h, one = np.eye(n)[:, [driven]], np.eye(n)[[seen]], np.eye(1)
+        f, g = held(a, b, dt)
+        race_design(f"dlqr, {name}, n = {n}", "dlqr", [f, g, h], riccati_peers(f, g, h.T @ h, one))
+        race_design(f"kalman, {name}, n = {n}", "kalman", [f, g, h], riccati_peers(f.T, h.T, g @ g.T, one))
+        race_design(f"lqr, {name}, n = {n}", "lqr", [a, b, h], {"SciPy": lambda: linalg.solve_continuous_are(a, b, h.T @ h, one)})
+
+
 def main():
     print("| Work | lqr-pi | Fastest peer | Its time | Ratio |\n|---|---|---|---|---|")
     sizes = [4, 12, 50, 200, 400] if OPTIONS.threads == 1 else [200, 400]
@@ -181,6 +235,9 @@ def main():
     # The two sides draw different noise, so their gains agree only statistically.
     race("One trial of the paper, M = 10⁶", "trial", [], {"NumPy": trial}, trial()[0, 0], tolerance=0.05)
     hard()
+    for n in [4, 12, 50]:
+        designs(n)
+    chains()
 
 
 if __name__ == "__main__":

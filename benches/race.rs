@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 
 use lqr_pi::ndarray::Array2;
 use lqr_pi::{
-    Exploration, Identifier, Moments, OptimisticEvaluator, PolicyIteration, Recording, Transitions,
-    identify_outputs, linalg,
+    Cost, Exploration, Identifier, LinearSystem, Moments, OptimisticEvaluator, OutputModel, PolicyIteration,
+    Recording, Transitions, dlqr, finite_horizon_lqr, hinf_norm, identify_outputs, kalman, linalg, lqr, lqrd,
 };
 
 const BUDGET: Duration = Duration::from_millis(400);
@@ -25,6 +25,11 @@ fn time(work: impl Fn() -> lqr_pi::Result<f64>) -> Result<(), Box<dyn Error>> {
     }
     println!("{:e} {answer:e}", shortest.as_secs_f64());
     Ok(())
+}
+
+/// Unit weights on these outputs, and on the inputs of `b`.
+fn cost_of(output: &Array2<f64>, b: &Array2<f64>) -> lqr_pi::Result<Cost> {
+    Cost::new(&output.t().dot(output), &Array2::eye(b.ncols()))
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -67,6 +72,31 @@ fn main() -> Result<(), Box<dyn Error>> {
                 let evaluator = OptimisticEvaluator::new(&Moments::from_transitions(&data)?, &cost, 45)?;
                 Ok(PolicyIteration::new(evaluator).run(&first_gain, 0.0, 4)?.gain()[(0, 0)])
             })
+        }
+        ("sample", [a, b, dt]) => time(|| Ok(LinearSystem::from_continuous(a, b, dt[(0, 0)])?.a()[(0, 0)])),
+        ("lqrd", [a, b, dt]) => {
+            let cost = cost_of(&Array2::eye(a.nrows()), b)?;
+            time(|| Ok(lqrd(a, b, &cost, dt[(0, 0)])?.value()[(0, 0)]))
+        }
+        ("horizon", [a, b]) => {
+            let (system, cost) = (LinearSystem::new(a, b)?, cost_of(&Array2::eye(a.nrows()), b)?);
+            time(|| Ok(finite_horizon_lqr(&system, &cost, cost.q(), 50)?.values()[0][(0, 0)]))
+        }
+        ("dlqr", [a, b, h]) => {
+            let (system, cost) = (LinearSystem::new(a, b)?, cost_of(h, b)?);
+            time(|| Ok(dlqr(&system, &cost)?.value()[(0, 0)]))
+        }
+        ("lqr", [a, b, h]) => {
+            let cost = cost_of(h, b)?;
+            time(|| Ok(lqr(a, b, &cost)?.value()[(0, 0)]))
+        }
+        ("kalman", [a, b, h]) => {
+            let (system, sensor) = (LinearSystem::new(a, b)?.with_noise(b)?, Array2::eye(h.nrows()));
+            time(|| Ok(kalman(&system, h, &sensor)?.covariance()[(0, 0)]))
+        }
+        ("hinf", [a, b, h]) => {
+            let model = OutputModel::new(&LinearSystem::new(a, b)?, h)?;
+            time(|| Ok(hinf_norm(&model)?.0))
         }
         _ => Err(format!("no job {job} takes {} matrices", matrices.len()).into()),
     }

@@ -5,6 +5,7 @@
 macro_rules! page {
     ($name:ident $(, $figure:literal)*) => {
         /// [algorithms]: crate::guide::algorithms
+        /// [deployment]: crate::guide::deployment
         /// [designs]: crate::guide::designs
         /// [installation]: crate::guide::installation
         /// [learning]: crate::guide::learning
@@ -12,8 +13,10 @@ macro_rules! page {
         /// [log files]: crate::guide::log_files
         /// [paper]: crate::guide::paper
         /// [performance]: crate::guide::performance
+        /// [research]: crate::guide::research
         /// [robustness]: crate::guide::robustness
         /// [running]: crate::guide::running
+        /// [whole state]: crate::guide::whole_state
         /// [solvers]: crate::guide::solvers
         /// [storage]: crate::guide::storage
         /// [tutorial]: crate::guide::tutorial
@@ -37,6 +40,7 @@ macro_rules! page {
 page!(tutorial, "tanks_bode", "tanks_run");
 page!(algorithms);
 page!(architecture);
+page!(deployment);
 page!(designs, "cart_pole", "swing_up");
 page!(installation);
 page!(learning);
@@ -45,10 +49,12 @@ page!(log_files);
 page!(migrating);
 page!(paper, "paper_rows", "paper_sweeps", "paper_exploration_10000", "paper_exploration_100");
 page!(performance);
+page!(research);
 page!(robustness, "iss_envelope");
 page!(running);
 page!(solvers);
 page!(storage);
+page!(whole_state, "online_learning");
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

@@ -30,7 +30,7 @@ pub(super) struct Form {
 #[derive(Clone)]
 pub(super) enum Kind {
     Linear(Linear),
-    Planner(Planner),
+    Planner(Box<Planner>),
     Filter { sizes: kalman::Sizes, inputs: usize },
 }
 
@@ -113,8 +113,8 @@ impl Form {
                 2 * (states + self.results) + pending,
                 self.width(linear) + states + 3 * self.results + sums * (sums + 2),
             ],
-            Kind::Planner(Planner { sizes, .. }) => {
-                [sizes.reals_len(), sizes.inputs + sizes.held + sizes.loads]
+            Kind::Planner(planner) => {
+                [planner.sizes.reals_len(), planner.sizes.inputs + planner.sizes.held + planner.sizes.loads]
             }
             Kind::Filter { sizes, inputs } => {
                 [sizes.table_len() + inputs, 2 * (sizes.table_len() + sizes.states + sizes.sensors) + inputs]
@@ -124,8 +124,8 @@ impl Form {
 
     pub(super) fn memory_bytes(&self, precision: Precision) -> usize {
         let of_limits = match &self.kind {
-            Kind::Planner(Planner { sizes, .. }) => {
-                sizes.limits_len() * size_of::<Limit>() + sizes.sides_len()
+            Kind::Planner(planner) => {
+                planner.sizes.limits_len() * size_of::<Limit>() + planner.sizes.sides_len()
             }
             _ => 0,
         };
@@ -137,8 +137,8 @@ impl Form {
             Kind::Linear(linear) => {
                 (linear.states + self.results) * self.width(linear) + linear.states * self.results
             }
-            Kind::Planner(Planner { sizes, .. }) => {
-                (sizes.plan().quantities + sizes.inputs) * sizes.plan().states
+            Kind::Planner(planner) => {
+                (planner.sizes.plan().quantities + planner.sizes.inputs) * planner.sizes.plan().states
             }
             Kind::Filter { sizes, .. } => {
                 let rows = sizes.states + sizes.noises + sizes.sensors;
@@ -160,7 +160,7 @@ impl Exportable for ConstrainedLqr {
         };
         Ok(Described(Form {
             title: "A regulator that plans within limits",
-            kind: Kind::Planner(planner),
+            kind: Kind::Planner(Box::new(planner)),
             period: self.period(),
             readings: state.len(),
             results: input.len(),

@@ -1,7 +1,7 @@
 //! The text of an export: its opening comment, its tables, and a template around them.
 
 use super::checks::Findings;
-use super::form::{Form, Kind, Planner, Table};
+use super::form::{Form, Kind, Table};
 use super::text::{Language, filled};
 use super::{Export, Exporter, Precision};
 
@@ -216,9 +216,9 @@ impl Writer<'_> {
 
     fn table(&self, Table { name, meaning, columns, values }: &Table) -> String {
         let mut rows = String::new();
-        if let (Kind::Planner(Planner { sections, .. }), "design") = (&self.form.kind, *name) {
+        if let (Kind::Planner(planner), "design") = (&self.form.kind, *name) {
             let mut rest = &values[..];
-            for (section, length) in sections.iter().filter(|(_, length)| *length > 0) {
+            for (section, length) in planner.sections.iter().filter(|(_, length)| *length > 0) {
                 rows += &format!("    // {section}\n{}", self.row(&rest[..*length]));
                 rest = &rest[*length..];
             }

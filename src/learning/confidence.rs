@@ -22,7 +22,7 @@ const DRAWS: u32 = 1000;
 /// Blocks are runs of consecutive rows, so correlation between nearby rows is allowed for. It costs
 /// one fit for each block. The result is deterministic, and **an estimate, not a guarantee**. Its
 /// intervals see the scatter due to noise, but not the bias due to a missing state or a nonlinearity. The
-/// [learning guide](crate::guide::learning) gives its measured calibration.
+/// [learning guide](crate::guide::whole_state) gives its measured calibration.
 ///
 /// ```
 /// use lqr_pi::{Cost, Exploration, Jackknife, LinearSystem, Transitions, ndarray::array};

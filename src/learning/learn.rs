@@ -17,7 +17,7 @@ use crate::model::{Cost, along};
 ///
 /// A gain from data is an estimate, and may not stabilize: see [`Jackknife`](crate::Jackknife). If
 /// the plant is linear, [`identify`](crate::identify) needs about a tenth of the rows. The
-/// [learning guide](crate::guide::learning) compares the two.
+/// [learning guide](crate::guide::whole_state) compares the two.
 ///
 /// # Errors
 /// [`Error::NotExcited`] names the columns at fault. [`Error::SweepsDiverged`] or

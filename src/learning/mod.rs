@@ -8,7 +8,8 @@
 //! | The whole state, and want no model | [`learn()`] | | [`Jackknife`] |
 //! | Nothing yet, but have a stabilizing gain | | [`AdaptiveLqr`] | Its [`events`](AdaptiveLqr::events) |
 //!
-//! The [learning guide](crate::guide::learning) compares them, and each function's page has an example.
+//! The guides for [some outputs](crate::guide::learning) and for the [whole state](crate::guide::whole_state) compare them,
+//! and each function's page has an example.
 
 mod adaptive;
 mod anderson;

@@ -26,15 +26,19 @@ const USUAL_MEMORY: f64 = 10_000.0;
 const NEW_INFORMATION: f64 = 0.25;
 /// A gain that fails on more than this fraction of the plants is in trouble. Any that halves that is then better.
 const TROUBLE: f64 = 0.5;
-/// With no sign of a change, a high risk is mostly ignorance. A new gain must then bring it down to this fraction.
-const WITHOUT_A_CHANGE: f64 = 0.05;
+/// The first gain is known to stabilize until the plant changes, so a high risk of it is mostly ignorance. A new gain must
+/// bring that down to this fraction, and is given up if its own risk comes to be more than this.
+const WITHOUT_A_CHANGE: f64 = 0.3;
+/// A risk as low as this is then always taken, since waiting for none would keep a stale gain.
+const NEGLIGIBLE: f64 = 0.01;
 /// In trouble after a change, the exploration is at least this fraction of the feedback, which would otherwise drown it.
 const LEAST_EXPLORATION: f64 = 0.2;
 
 /// A regulator that learns its plant from the whole state while it runs, starting from a gain that stabilizes it.
 ///
 /// It adds exploration that fades as t^(−¼) (Simchowitz and Foster, ICML 2020), and takes the
-/// [cautious gain](crate::cautious_lqr) whenever that stabilizes all the plants that it draws. It notices a sudden change,
+/// [cautious gain](crate::cautious_lqr) whenever that stabilizes nearly all the plants that it draws, or far more of them than
+/// the running gain does. It notices a sudden change,
 /// forgets old rows so as to follow a slow one, and goes back to the first gain if the loop runs away.
 /// [`events`](Self::events) says what it did. **None of that is a guarantee**, so keep the rig's own safeguards.
 ///
@@ -86,6 +90,7 @@ pub struct AdaptiveLqr {
 /// How far the learning is since the start, or since the last change.
 #[derive(Clone, Copy, Debug)]
 struct Progress {
+    has_changed: bool,
     /// Whether there has been a change, and no gain since that stabilizes every plant.
     is_unsettled: bool,
     running_risk: f64,
@@ -95,8 +100,13 @@ struct Progress {
 }
 
 impl Progress {
-    const START: Self =
-        Self { is_unsettled: false, running_risk: 0.0, log_det: f64::NEG_INFINITY, ticks: 0.0 };
+    const START: Self = Self {
+        has_changed: false,
+        is_unsettled: false,
+        running_risk: 0.0,
+        log_det: f64::NEG_INFINITY,
+        ticks: 0.0,
+    };
 }
 
 impl AdaptiveLqr {
@@ -221,7 +231,8 @@ impl AdaptiveLqr {
         self.changes.estimate.forget(1.0 - self.memory.recip())?;
         self.progress.ticks += 1.0;
         if self.changes.push(&self.last_state, self.controller.last_input(), state)? {
-            self.progress = Progress { is_unsettled: true, running_risk: 1.0, ..Progress::START };
+            self.progress =
+                Progress { has_changed: true, is_unsettled: true, running_risk: 1.0, ..Progress::START };
             self.epoch += 1;
             self.events.push(AdaptiveEvent::ChangeDetected);
         }
@@ -299,10 +310,17 @@ impl AdaptiveLqr {
             return Ok(());
         }
         let Proposal { risk, running_risk, first_risk, .. } = *proposal;
-        let tolerated = match self.progress.is_unsettled {
-            true => TROUBLE * running_risk,
-            false if running_risk > TROUBLE => WITHOUT_A_CHANGE * running_risk,
-            false => 0.0,
+        let Progress { has_changed, is_unsettled, .. } = self.progress;
+        let is_in_trouble = running_risk > TROUBLE;
+        let tolerated = match has_changed {
+            true if is_unsettled || is_in_trouble => TROUBLE * running_risk,
+            false => NEGLIGIBLE.max(WITHOUT_A_CHANGE * running_risk),
+            true => 0.0,
+        };
+        let is_first_safer = if has_changed {
+            is_in_trouble && first_risk <= TROUBLE * running_risk
+        } else {
+            running_risk > WITHOUT_A_CHANGE
         };
         self.progress.running_risk = running_risk;
         if risk <= tolerated {
@@ -311,7 +329,7 @@ impl AdaptiveLqr {
             self.progress.running_risk = risk;
             self.progress.is_unsettled &= risk > 0.0;
             self.note_new_gain(AdaptiveEvent::GainAdopted { risk, old_risk: running_risk });
-        } else if running_risk > TROUBLE && first_risk <= TROUBLE * running_risk {
+        } else if is_first_safer && self.gain() != self.first_gain {
             self.fall_back()?;
         } else {
             self.tell(AdaptiveEvent::GainKept { new_risk: risk });

@@ -28,7 +28,7 @@ const EXACT: f64 = 1e-9;
 /// [`cautious_lqr`](crate::cautious_lqr) and [`robust_lqr`](crate::robust_lqr) design on it, and it judges any gain.
 ///
 /// Its probabilities are over the plants that the log leaves possible, for normal noise that is independent from step to
-/// step, and a flat prior. The [learning guide](crate::guide::learning) says what they mean for repeated experiments.
+/// step, and a flat prior. The [learning guide](crate::guide::whole_state) says what they mean for repeated experiments.
 ///
 /// ```
 /// use lqr_pi::{Exploration, LinearSystem, PlantEstimate, Transitions, ndarray::array};
