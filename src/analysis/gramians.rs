@@ -28,7 +28,7 @@ use crate::model::LinearSystem;
 /// ```
 #[doc(alias = "gram")]
 pub fn controllability_gramian(system: &LinearSystem) -> Result<Array2<f64>> {
-    from_factor(&system.b().t(), |q| lyapunov::solve_stable(&system.a().t(), q))
+    from_factor(&system.a().t(), &system.b().t(), Time::Discrete)
 }
 
 /// The observability Gramian of y = Hx, which solves Aᵀ X A − X + HᵀH = 0 for H = `output`.
@@ -37,7 +37,7 @@ pub fn controllability_gramian(system: &LinearSystem) -> Result<Array2<f64>> {
 /// [`NotStable`](crate::Error::NotStable) unless A is stable; `output` must be finite, with n columns.
 pub fn observability_gramian(system: &LinearSystem, output: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     system.check_output(output)?;
-    from_factor(output, |q| lyapunov::solve_stable(system.a(), q))
+    from_factor(system.a(), output, Time::Discrete)
 }
 
 /// The upper triangular R for which RᵀR is the [`controllability_gramian`].
@@ -81,16 +81,25 @@ pub fn finite_observability_gramian(
     finite_gramian(system.a(), output, steps)
 }
 
-/// A Gramian, by a Lyapunov solver for the right side factorᵀ · factor.
+/// The Gramian that solves the Lyapunov equation of a stable A for factorᵀ · factor.
 ///
 /// The rounding of that product would drive slow modes that the factor leaves alone, so it is solved for as well.
-pub(crate) fn from_factor(
-    factor: &ArrayRef2<f64>,
-    solve: impl Fn(&Array2<f64>) -> Result<Array2<f64>>,
-) -> Result<Array2<f64>> {
+pub(crate) fn from_factor(a: &ArrayRef2<f64>, factor: &ArrayRef2<f64>, time: Time) -> Result<Array2<f64>> {
     let rounded = check::result("the Gramian", symmetrized(&factor.t().dot(factor)))?;
     let product = RoundedProduct { left: &factor.t(), right: &factor.t(), plus: None, rounded: &rounded };
     let rest = check::result("the Gramian", product.symmetric_rounding())?;
+    if time == Time::Discrete
+        && let Some(gramian) = lyapunov::solve_unrounded(a, &rounded, &rest)
+    {
+        return Ok(gramian);
+    }
+    let solve = |q| {
+        if time == Time::Discrete {
+            lyapunov::solve_stable(a, q)
+        } else {
+            lyapunov::continuous::solve_stable(a, q)
+        }
+    };
     let gramian = solve(&rounded)?;
     if rest.iter().all(|&x| x == 0.0) {
         Ok(gramian)

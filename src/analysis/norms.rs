@@ -75,7 +75,7 @@ impl StateSpace {
         if self.state_dim() == 0 {
             return check::scalar_result("the norm", direct);
         }
-        let gramian = from_factor(&self.c, |q| self.solve_lyapunov(q))?;
+        let gramian = from_factor(&self.a, &self.c, time)?;
         let factor = gramian_factor(&self.a, &self.c, time, &gramian)?;
         check::scalar_result("the norm", norm(&factor.dot(&self.b)).hypot(direct))
     }

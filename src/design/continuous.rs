@@ -24,7 +24,6 @@ use super::filter::{FilterProblem, SteadyFilter};
 use crate::analysis::gramians::from_factor;
 use crate::error::Result;
 use crate::linalg::arrays::sort_by;
-use crate::linalg::lyapunov::continuous::solve_stable;
 use crate::linalg::lyapunov::factor::gramian_factor;
 use crate::linalg::structure::Time;
 use crate::linalg::{Report, check, controllability};
@@ -150,7 +149,7 @@ fn check_output(a: &ArrayRef2<f64>, output: &ArrayRef2<f64>) -> Result<(usize, u
 /// [`NotHurwitz`](crate::Error::NotHurwitz) unless A is stable. The matrices must be finite and of matching shapes.
 pub fn controllability_gramian(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     check::pair(a, b)?;
-    from_factor(&b.t(), |q| solve_stable(&a.t(), q))
+    from_factor(&a.t(), &b.t(), Time::Continuous)
 }
 
 /// The observability Gramian, which solves AᵀX + XA + HᵀH = 0 for H = `output`.
@@ -159,7 +158,7 @@ pub fn controllability_gramian(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>) -> Result
 /// As for [`controllability_gramian`].
 pub fn observability_gramian(a: &ArrayRef2<f64>, output: &ArrayRef2<f64>) -> Result<Array2<f64>> {
     check_output(a, output)?;
-    from_factor(output, |q| solve_stable(a, q))
+    from_factor(a, output, Time::Continuous)
 }
 
 /// The upper triangular R for which RᵀR is the [`controllability_gramian`], computed as the

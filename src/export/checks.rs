@@ -162,11 +162,10 @@ impl Exporter {
         linear: &Linear,
         model: &OutputModel,
     ) -> Result<Option<f64>> {
-        let law = feedback(form, linear, model.output_dim())?;
+        let law = feedback(form, linear)?;
         let radius = law.poles(model)?[0].norm();
         check_loop(&unrounded(model, &law).0)?;
-        check_loop(&unrounded(model, &feedback(rounded, linear, model.output_dim())?).0)
-            .map_err(|_| unstable_once_rounded())?;
+        check_loop(&unrounded(model, &feedback(rounded, linear)?).0).map_err(|_| unstable_once_rounded())?;
 
         if model.has_feedthrough() {
             // A tick cannot be given a reading that depends on its own result.
@@ -249,9 +248,9 @@ fn own_radius(form: &Form, rounded: &Form, linear: &Linear) -> Result<f64> {
     if radius(rounded)? >= 1.0 { Err(unstable_once_rounded()) } else { Ok(exact) }
 }
 
-/// From the first so many readings to the inputs as they reach the plant. It has a spare state, so that there always is one.
-fn feedback(form: &Form, linear: &Linear, outputs: usize) -> Result<OutputFeedback> {
-    crate::linalg::check::at_most("the model's outputs", outputs, form.readings)?;
+/// From the plant's outputs to the inputs as they reach the plant. It has a spare state, so that there always is one.
+fn feedback(form: &Form, linear: &Linear) -> Result<OutputFeedback> {
+    let outputs = form.readings - linear.disturbances;
     let (inputs, size) = (form.results, linear.states + linear.pending);
     let used = s![.., ..size + outputs];
     let commands = matrix(form, "commands", (inputs, form.width(linear))).slice_move(used);

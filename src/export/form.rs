@@ -43,6 +43,8 @@ pub(super) struct Linear {
     pub(super) pending: usize,
     /// The reading that each set point is for, or none if they are for other quantities.
     pub(super) held: Vec<usize>,
+    /// The last so many readings are measured disturbances.
+    pub(super) disturbances: usize,
     pub(super) is_filter: bool,
     pub(super) for_feedthrough: bool,
 }

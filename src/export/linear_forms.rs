@@ -50,6 +50,7 @@ impl Parts {
                 sums: 0,
                 pending: 0,
                 held: Vec::new(),
+                disturbances: 0,
                 is_filter: false,
                 for_feedthrough: false,
             },
@@ -137,8 +138,13 @@ impl Exportable for OutputFeedback {
             actuator,
             of_z(&feedback.c, &feedback.d, &law.d_v, &law.d_r),
         );
-        parts.linear =
-            Linear { states, held: law.held.clone(), for_feedthrough: law.for_feedthrough, ..parts.linear };
+        parts.linear = Linear {
+            states,
+            held: law.held.clone(),
+            disturbances: law.disturbance_point.len(),
+            for_feedthrough: law.for_feedthrough,
+            ..parts.linear
+        };
         parts.set_point_at_rest = law.output_point.select(Axis(0), &law.held);
         parts.increments = of_z(&(&feedback.a - Array2::<f64>::eye(states)), &feedback.b, &law.b_v, &law.b_r);
         parts.windup = law.windup.clone();

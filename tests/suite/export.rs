@@ -265,6 +265,12 @@ fn what_would_be_wrong_is_refused() -> Result<()> {
             && to_c(&barometric, "law", Precision::Double).is_ok()
     );
 
+    let partial = OutputModel::new(tanks()?.system(), &array![[1.0, 0.0]])?;
+    assert_refused!(
+        single.clone().model(&partial).to_c(&Controller::new(&eye(2))?, "law"),
+        Error::Shape { .. }
+    );
+
     // This gain stabilizes only with its ninth digit.
     let plant = |pole: f64| OutputModel::new(&LinearSystem::new(&array![[pole]], &eye(1))?, &eye(1));
     let marginal = Controller::new(&array![[2.0 + 1e-8]])?;

@@ -124,3 +124,15 @@ fn indefinite_weights_that_cancel_on_the_circle_are_named() {
         assert_refused!(solve_dare(&a, &b, &q, &array![[0.0]]), Error::UnitCircleMode { .. });
     }
 }
+
+#[test]
+fn a_large_gramian_is_that_of_the_unrounded_input_matrix() -> Result<()> {
+    // The input misses a slow mode, which would take the rounding of BBᵀ ten thousand times.
+    let mut random = Random::new(4);
+    let normal = random.matrix(16, 1);
+    let slow = normal.dot(&normal.t()) / norm(&normal).powi(2);
+    let (a, b) = (eye(16) * 0.5 + &slow * 0.49995, (eye(16) - &slow).dot(&random.matrix(16, 16)));
+    let expected = crate::reference::lyapunov(&exact(&a).t(), &(&exact(&b) * &exact(&b).t())).unwrap();
+    assert_close(&controllability_gramian(&LinearSystem::new(&a, &b)?)?, &expected.rounded(), 1e-15);
+    Ok(())
+}

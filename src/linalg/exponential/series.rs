@@ -24,6 +24,8 @@ const LONGEST_STEP: f64 = 1.0;
 /// these and one for each state.
 const MAX_SQUARINGS: i32 = 16;
 const SPARE_TERMS: usize = 60;
+/// In a result below this fraction of the exponential, a term may have underflowed that would have grown back.
+const SMALLEST: f64 = 1e-250;
 
 /// A sum, and the same sum of magnitudes.
 struct Bounded {
@@ -89,14 +91,15 @@ fn halvings(a: &ArrayRef2<f64>, dt: f64) -> Option<i32> {
     (count <= f64::from(MAX_SQUARINGS)).then_some(count as i32)
 }
 
-/// Whether the `error` is within `tolerance` of the `result`, for the states' block and for each input.
-fn is_accurate(error: &Matrix, result: &Matrix, tolerance: f64) -> bool {
+/// Whether the `error` is within `tolerance` of the `result`, for the states' block and for each input of `b` that acts.
+fn is_accurate(error: &Matrix, result: &Matrix, b: &ArrayRef2<f64>, tolerance: f64) -> bool {
     let n = result.rows();
+    let least = SMALLEST * result.block(0..n, 0..n).norm().max(1.0);
     let holds = |columns: std::ops::Range<usize>| {
         let [error, size] = [error, result].map(|matrix| matrix.block(0..n, columns.clone()).norm());
-        error <= tolerance * size && size.is_finite()
+        error <= tolerance * size && size.is_finite() && size >= least
     };
-    holds(0..n) && (n..result.columns()).all(|j| holds(j..j + 1))
+    holds(0..n) && (n..result.columns()).all(|j| b.column(j - n).iter().all(|&x| x == 0.0) || holds(j..j + 1))
 }
 
 /// The sampled [A B], within a relative `tolerance`.
@@ -125,7 +128,7 @@ fn exponential(a: &ArrayRef2<f64>, b: &ArrayRef2<f64>, dt: f64, tolerance: f64) 
         sum.0.iter().for_each(|part| later.add_matrix(1.0, &inputs_only(part)));
         (sum, error) = (later, later_error);
     }
-    is_accurate(&error, sum.high(), tolerance).then_some(sum)
+    is_accurate(&error, sum.high(), b, tolerance).then_some(sum)
 }
 
 /// Writes the sampled A and B and returns true, or leaves them as they were. It does not allocate.

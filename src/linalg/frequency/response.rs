@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use ndarray::{Array2, ArrayRef2, Axis, concatenate, s};
+use ndarray::{Array2, ArrayRef2, Axis, aview1, concatenate, s};
 use num_complex::Complex64;
 
 use super::{BLURRED, CONTENDING};
@@ -15,7 +15,6 @@ use crate::linalg::precision::{Precise, Precision, UNDERFLOW};
 use crate::linalg::scaling::{balance, similar};
 use crate::linalg::spectrum::{Balanced, block_schur};
 use crate::linalg::structure::Time;
-use crate::linalg::symmetric::spectral_norm;
 
 /// The relative error that a response may have.
 pub(super) const ACCURACY: f64 = 1e-10;
@@ -95,6 +94,9 @@ pub(crate) fn complex_norm(matrix: &Complex) -> Result<f64> {
 /// The same, or an upper bound on it if that is below `enough`.
 fn norm_above(matrix: &Complex, enough: f64) -> Result<f64> {
     let (size, (rows, columns)) = (modulus(matrix), matrix.dim());
+    if !size.is_finite() {
+        return Err(Error::Overflow { quantity: "the frequency response" });
+    }
     if rows.min(columns) == 1 || size < enough {
         return Ok(size);
     }
@@ -110,10 +112,38 @@ fn norm_above(matrix: &Complex, enough: f64) -> Result<f64> {
             -z.im
         }
     });
-    let gram = Matrix::symmetric_product(real.t(), &real);
-    // The real form has each singular value twice, and this is the eighth root of the sum of their eighth powers.
-    let bound = scale * (gram.times(&gram).norm_squared() / 2.0).sqrt().sqrt().sqrt();
-    Ok(if bound < enough { bound } else { scale * spectral_norm(&gram.to_array())?.sqrt() })
+    Ok(scale
+        * largest_paired_eigenvalue(&Matrix::symmetric_product(real.t(), &real), (enough / scale).powi(2))
+            .sqrt())
+}
+
+/// For a semidefinite G that has each eigenvalue twice, as a real form does. It may stop at an upper bound below `enough`.
+///
+/// With M = Gᵏ, the eigenvalue lies between tr(MG) / tr M and the k-th root of tr M / 2. Squaring M closes that interval.
+fn largest_paired_eigenvalue(gram: &Matrix, enough: f64) -> f64 {
+    /// The width at which it stops, and the squarings that reach it however many eigenvalues are equal.
+    const CLOSED: f64 = 1e-14;
+    const SQUARINGS: usize = 52;
+    let half_trace = |matrix: &Matrix| (0..matrix.rows()).map(|i| matrix[(i, i)]).sum::<f64>() / 2.0;
+    let (mut power, mut root, mut upper, mut lower) = (gram.clone(), 1.0, 1.0, 0.0);
+    for _ in 0..SQUARINGS {
+        let size = half_trace(&power);
+        upper *= size.powf(root);
+        if upper < enough || upper == 0.0 {
+            return upper;
+        }
+        power.scale(size.recip());
+        lower = (0..gram.rows()).map(|i| dot(power.row(i), gram.row(i))).sum::<f64>() / 2.0;
+        if upper <= lower * (1.0 + CLOSED) {
+            break;
+        }
+        (power, root) = (power.times(&power), root / 2.0);
+    }
+    lower
+}
+
+fn dot(left: &[f64], right: &[f64]) -> f64 {
+    aview1(left).dot(&aview1(right))
 }
 
 impl Response {
@@ -135,7 +165,7 @@ impl Response {
         (0..n).for_each(|i| (bordered[(i, n)], bordered[(n, i)]) = (norm(b.row(i)), norm(c.column(i))));
         let mut scales = balance(&bordered);
         scales.truncate(n);
-        let units = ndarray::aview1(&scales);
+        let units = aview1(&scales);
         let (b, c) = (&b.view() / &units.insert_axis(Axis(1)), &c.view() * &units);
         let even = power_of_two(norm(&b).sqrt()) / power_of_two(norm(&c).sqrt());
         let real = [similar(&rounded, &scales), b / even, c * even, d.to_owned()];

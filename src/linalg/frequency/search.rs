@@ -19,6 +19,10 @@ const ABOVE: f64 = 1e-9;
 const MAX_LEVELS: usize = 40;
 /// A summit of the mesh below this fraction of the highest one cannot be next to the peak.
 pub(crate) const CONTENDING: f64 = 0.9;
+/// Half a stretch of so many steps of the mesh turns the all-pass by at most 0.63 radians. The response there is at
+/// least the cosine of that times its peak, so a stretch with both ends below this fraction of another point has no peak.
+const STRETCH: usize = 2;
+const FOOTHILL: f64 = 0.75;
 /// A summit is placed within this fraction of two steps of the mesh, which gives a smooth one twelve digits.
 const RESOLUTION: f64 = 5e-7;
 /// Golden sections alone would take 30 steps for that, so this is only a guard.
@@ -116,6 +120,23 @@ impl Response {
         mesh(&self.poles().collect::<Vec<_>>())
     }
 
+    /// The mesh without the stretches that are too low to hold the peak.
+    fn mesh_near_peaks(&self) -> Result<Vec<f64>> {
+        let (mesh, mut highest) = (self.mesh(), 0.0_f64);
+        let place = |stretch: usize| (stretch * STRETCH).min(mesh.len() - 1);
+        let ends =
+            sampled((0..=(mesh.len() - 1).div_ceil(STRETCH)).map(|k| mesh[place(k)]).collect(), |angle| {
+                let gain = self.gain(angle, FOOTHILL * highest)?;
+                highest = highest.max(gain);
+                Ok(gain)
+            })?;
+        let high =
+            ends.windows(2).enumerate().filter(|(_, pair)| pair[0].0.max(pair[1].0) >= FOOTHILL * highest);
+        let mut angles: Vec<f64> = high.flat_map(|(k, _)| &mesh[place(k)..=place(k + 1)]).copied().collect();
+        angles.dedup();
+        Ok(angles)
+    }
+
     /// The highest summit among these `angles`, or `best` if that is higher.
     fn climb(angles: Vec<f64>, mut best: Height, contending: f64, gain_at: Gain<'_>) -> Result<Height> {
         let points = sampled(angles, |angle| {
@@ -138,7 +159,7 @@ impl Response {
     /// Steinbuch (Systems & Control Letters 14, 1990).
     pub(crate) fn peak(&self) -> Result<Height> {
         let gain = |angle, floor| self.gain(angle, floor);
-        let on_mesh = self.highest(&gain)?;
+        let on_mesh = Self::climb(self.mesh_near_peaks()?, (0.0, 0.0), 0.0, &gain)?;
         // The mesh has so many points that a response which is zero at all of them is zero everywhere.
         if on_mesh.0 == 0.0 {
             return Ok(on_mesh);

@@ -10,7 +10,9 @@ use super::refine::{Settling, data_error, exact_residual, is_well_posed, refine,
 use super::smith::{self, Tail};
 use crate::error::{Error, Result, Rounded};
 use crate::linalg::accuracy::{TAIL_ERROR, VALUE_ERROR};
-use crate::linalg::backend::{Job, Matrix, MatrixIn, Pooled, Storage, in_best_storage, stage};
+use crate::linalg::backend::{
+    Job, LARGEST_FIXED, Matrix, MatrixIn, Pooled, Storage, in_best_storage, stage, threads,
+};
 use crate::linalg::precision::{InBothUnits, Quantity, settle};
 use crate::linalg::scaling::{Scaling, ratio};
 use crate::linalg::squaring::{LEVELS, Powers, unchecked_sum};
@@ -42,13 +44,24 @@ impl LyapunovJob<'_> {
         in_best_storage(self).unwrap_or_else(|| self.solve_hard(only_if_stable))
     }
 
+    /// The solution for Q plus its `rounding`, on the fast path alone. A fixed size is quicker with a solve for each.
+    pub(super) fn solve_unrounded(&self, rounding: &ArrayRef2<f64>) -> Option<Array2<f64>> {
+        (self.size() > LARGEST_FIXED).then_some(())?;
+        threads::shared(self.size(), || {
+            let mut equation =
+                Some(self.scaled::<Pooled>(None)).filter(|equation| !equation.scaling.is_wide())?;
+            let solved = self.by_smith(&mut equation, Some(rounding))?;
+            equation.restore(solved, false).ok().map(|solution| solution.value)
+        })
+    }
+
     #[cold]
     fn solve_hard(&self, only_if_stable: bool) -> Result<LyapunovSolution> {
         let mut equation = self.scaled(None);
         // The first units were a guess at the diagonal of P. Even a rough sum knows better.
         if let Some(rough) = unchecked_sum(&equation.a, equation.q.clone(), LEVELS) {
             equation = self.scaled(Some(equation.scaling.by_value(&Matrix::from_array(self.a), &rough)));
-            if let Some(solved) = self.by_smith(&mut equation) {
+            if let Some(solved) = self.by_smith(&mut equation, None) {
                 return equation.restore(solved, self.with_residual);
             }
         }
@@ -85,7 +98,11 @@ impl LyapunovJob<'_> {
     /// The first sum only proposes, and may change the equation's units. What is returned rests on its residual in
     /// extra precision, and on a correction whose tail is bounded by the norm of the first power left out.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn by_smith<S: Storage>(&self, equation: &mut ScaledLyapunov<S>) -> Option<(MatrixIn<S>, Report)> {
+    fn by_smith<S: Storage>(
+        &self,
+        equation: &mut ScaledLyapunov<S>,
+        rounding: Option<&ArrayRef2<f64>>,
+    ) -> Option<(MatrixIn<S>, Report)> {
         let mut powers = Powers::new();
         let mut p =
             smith::solve(&mut powers, &equation.a, equation.q.clone(), Tail::Predicted(FIRST_TAIL))?.sum;
@@ -98,7 +115,15 @@ impl LyapunovJob<'_> {
             let magnification = scaling.magnification(&p);
             let value_norm = p.norm();
             let tail = Tail::of_correction(TAIL_ERROR * value_norm / magnification, step);
-            let correction = smith::solve(&mut powers, a, exact_residual(a, &p, None, q), tail)?;
+            let mut residual = exact_residual(a, &p, None, q);
+            if const { !S::FIXED }
+                && let Some(rounding) = rounding
+            {
+                let mut rounding = MatrixIn::from_array(rounding);
+                scaling.scale_weight(&mut rounding);
+                residual += &rounding;
+            }
+            let correction = smith::solve(&mut powers, a, residual, tail)?;
             p += &correction.sum;
             let relative_step = magnification * ratio(correction.sum.norm(), value_norm);
             let of_residual = magnification * f64::EPSILON * powers.rounding();
@@ -131,11 +156,11 @@ impl Job for LyapunovJob<'_> {
                 })
         {
             let mut chain = self.scaled(Some(units));
-            if let Some(solved) = self.by_smith(&mut chain) {
+            if let Some(solved) = self.by_smith(&mut chain, None) {
                 return Some(chain.restore(solved, self.with_residual));
             }
         }
-        let solved = self.by_smith(&mut equation)?;
+        let solved = self.by_smith(&mut equation, None)?;
         Some(equation.restore(solved, self.with_residual))
     }
 }

@@ -64,6 +64,15 @@ pub(crate) fn solve_stable(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Arr
     Ok(solve(LyapunovJob { a, q, with_residual: false }, true)?.value)
 }
 
+/// The same for Q plus its `rounding`, if one solve of an easy equation serves both.
+pub(crate) fn solve_unrounded(
+    a: &ArrayRef2<f64>,
+    q: &ArrayRef2<f64>,
+    rounding: &ArrayRef2<f64>,
+) -> Option<Array2<f64>> {
+    LyapunovJob { a, q, with_residual: false }.solve_unrounded(rounding)
+}
+
 #[inline]
 fn solve(request: LyapunovJob<'_>, only_if_stable: bool) -> Result<LyapunovSolution> {
     check::symmetric("Q", request.q, check::square("A", request.a)?)?;
