@@ -46,6 +46,8 @@ pub(crate) struct Response {
     outputs: SplitComplex,
     /// The rest of Tᵀ, and C, with the states in reverse order. That makes a solve from the left one from the right.
     reversed: [SplitComplex; 2],
+    /// For several outputs, the moduli of the first of those, and the norms of the columns of the second.
+    moduli: Option<[SplitComplex; 2]>,
 }
 
 fn exact(matrix: &Array2<f64>) -> Precise {
@@ -177,7 +179,16 @@ impl Response {
         };
         let into_basis = SplitComplex::from_fn((n, n), &|i, j| basis[(i, j)].conj());
         let outputs = real[2].mapped(Complex64::from).dot(&basis);
+        let backwards = triangle.t().slice_move(s![..;-1, ..;-1]);
+        let column_norm = |j: usize| outputs.column(n - 1 - j).fold(0.0, |sum, z| z.norm().hypot(sum)).into();
+        let moduli = || {
+            [
+                links(&backwards.mapped(|z| z.norm().into())),
+                SplitComplex::from_fn((1, n), &|_, j| column_norm(j)),
+            ]
+        };
         Ok(Self {
+            moduli: (outputs.nrows() > 1).then(moduli),
             exact: [exact(&matrix).plus_undisturbed(&rest), exact(&real[2])],
             diagonal: triangle.diag().to_vec(),
             links: links(&triangle),
@@ -185,7 +196,7 @@ impl Response {
             triangle_size: norm(&matrix),
             inputs: split(&real[1].t().mapped(Complex64::from)).times(&into_basis),
             outputs: split(&outputs.t()),
-            reversed: [links(&triangle.t().slice(s![..;-1, ..;-1])), split(&outputs.slice(s![.., ..;-1]))],
+            reversed: [links(&backwards), split(&outputs.slice(s![.., ..;-1]))],
             out_of_basis: split(&basis.t()),
             into_basis,
             real,
@@ -229,14 +240,19 @@ impl Response {
         let z = quotient[0] / quotient[1];
         let pivots = self.pivots(z);
         let (states, direct) = (self.solved(&pivots, self.inputs.clone()), &self.real[3]);
-        // A change of A moves G by (C (zI − A)⁻¹) · change · X, to first order.
-        let leverage = SCHUR_ERROR * (self.triangle_size + z.norm()) * self.output_gain(&pivots);
-        let is_good = |g: &Complex, last: f64| leverage * last <= ACCURACY * modulus(g).max(floor);
         let (paths, size) = (states.times(&self.outputs), states.norm());
         let g = matrix_from_fn(direct.dim(), |(i, j)| paths.at(j, i) + direct[(i, j)]);
         if !modulus(&g).is_finite() {
             return Err(Error::Overflow { quantity: "the frequency response" });
         }
+        // A change of A moves G by (C (zI − A)⁻¹) · change · X, to first order.
+        let change = SCHUR_ERROR * (self.triangle_size + z.norm());
+        let is_within = |g: &Complex, error: f64| error <= ACCURACY * modulus(g).max(floor);
+        if self.output_gain_bound(&pivots).is_some_and(|bound| is_within(&g, change * bound * size)) {
+            return Ok(g);
+        }
+        let leverage = change * self.output_gain(&pivots);
+        let is_good = |g: &Complex, last: f64| is_within(g, leverage * last);
         if is_good(&g, size) {
             return Ok(g);
         }
@@ -276,6 +292,14 @@ impl Response {
     fn output_gain(&self, pivots: &[Complex64]) -> f64 {
         let [links, outputs] = &self.reversed;
         links.solve_rows(&|i| pivots[pivots.len() - 1 - i], outputs.clone()).norm()
+    }
+
+    /// A bound on that, which takes one solve however many the outputs are. The inverse of a triangle is at most that of its
+    /// comparison matrix, entry by entry.
+    fn output_gain_bound(&self, pivots: &[Complex64]) -> Option<f64> {
+        let [links, outputs] = self.moduli.as_ref()?;
+        let modulus = |i: usize| pivots[pivots.len() - 1 - i].norm().into();
+        Some(links.solve_rows(&modulus, outputs.clone()).norm())
     }
 
     /// The largest singular value of the response [`at`](Self::at) this angle, or a bound on it that is well below `floor`.

@@ -34,6 +34,9 @@ const NEAR_ENDS: i32 = 8;
 /// A loop's response below this counts as this large, since it stands for a gain margin of 10⁴ or more.
 const FAINT: f64 = 1e-4;
 
+/// A part of a response that is this large has its sign beyond doubt.
+const CLEAR_SIGN: f64 = 100.0 * ACCURACY;
+
 /// A peak below this fraction of its terms is what is left where they cancel, as in a system less itself. A pencil cannot
 /// resolve such a level, so the mesh alone decides.
 const CANCELLED: f64 = 1e-7;
@@ -186,9 +189,15 @@ impl Response {
         Ok(self.at(angle, FAINT)?[(0, 0)])
     }
 
-    /// The same at each angle of the mesh.
+    /// The same with only the digits that the search needs: those beside one, and the sign of the imaginary part.
+    fn signed_at(&self, angle: f64) -> Result<Complex64> {
+        let rough = self.at(angle, 1.0)?[(0, 0)];
+        if rough.im.abs() > CLEAR_SIGN { Ok(rough) } else { self.scalar_at(angle) }
+    }
+
+    /// That at each angle of the mesh.
     pub(crate) fn scalar_on_mesh(&self) -> Result<Vec<(f64, Complex64)>> {
-        self.mesh().into_iter().map(|angle| Ok((angle, self.scalar_at(angle)?))).collect()
+        self.mesh().into_iter().map(|angle| Ok((angle, self.signed_at(angle)?))).collect()
     }
 
     /// For such a loop: each angle in (0, π) at which G(z) + `sign` · G(1/z) passes `level`, with the response there. That
@@ -200,7 +209,7 @@ impl Response {
         level: f64,
     ) -> Result<Vec<(f64, Complex64)>> {
         let height_of = |g: Complex64| 2.0 * if sign > 0.0 { g.re } else { g.im } - level;
-        let height = |angle: f64| self.scalar_at(angle).map(height_of);
+        let height = |angle: f64| self.signed_at(angle).map(height_of);
         let (first, last) = (on_mesh[1].0, PI - on_mesh[on_mesh.len() - 2].0);
         let ends =
             (1..=NEAR_ENDS).map(|k| 0.25_f64.powi(k)).flat_map(|part| [part * first, PI - part * last]);
