@@ -89,7 +89,9 @@ pub fn theta_of(system: &LinearSystem, cost: &Cost, value: &ArrayRef2<f64>) -> R
 /// let (system, cost) = (LinearSystem::new(&one, &one)?, Cost::new(&one, &one)?);
 /// let exact = ExactEvaluator::new(&system, &cost)?.evaluate(&one)?;
 /// assert_eq!(evaluation_error(&system, &cost, &exact)?, 0.0);
-/// assert!(evaluation_error(&system, &cost, &Evaluation::new(&one, exact.value(), &exact.theta())?)? > 0.5);
+/// // G is [1 2; 2 3], and Θ has P = 2 more in its corner.
+/// let mistaken = Evaluation::new(&one, exact.value(), &exact.theta())?;
+/// assert!((evaluation_error(&system, &cost, &mistaken)? - 2.0 / 18f64.sqrt()).abs() < 1e-15);
 /// # Ok::<(), lqr_pi::Error>(())
 /// ```
 pub fn evaluation_error(system: &LinearSystem, cost: &Cost, evaluation: &Evaluation) -> Result<f64> {
