@@ -93,13 +93,7 @@ pub(crate) fn from_factor(a: &ArrayRef2<f64>, factor: &ArrayRef2<f64>, time: Tim
     {
         return Ok(gramian);
     }
-    let solve = |q| {
-        if time == Time::Discrete {
-            lyapunov::solve_stable(a, q)
-        } else {
-            lyapunov::continuous::solve_stable(a, q)
-        }
-    };
+    let solve = |q: &Array2<f64>| lyapunov::solve_stable_in(time, a, q);
     let gramian = solve(&rounded)?;
     if rest.iter().all(|&x| x == 0.0) {
         Ok(gramian)

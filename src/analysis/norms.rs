@@ -48,7 +48,7 @@ impl StateSpace {
     pub fn hinf_norm(&self) -> Result<(f64, f64)> {
         if self.state_dim() > 0 {
             // A zero weight gives a zero solution, so all that is left is the proof of stability.
-            self.solve_lyapunov(&Array2::zeros(self.a.dim()))?;
+            lyapunov::solve_stable_in(self.time_base.time(), &self.a, &Array2::zeros(self.a.dim()))?;
         }
         let Some(response) = self.response()? else {
             return Ok((complex_norm(&self.d.mapped(Complex64::from))?, 0.0));
@@ -78,12 +78,5 @@ impl StateSpace {
         let gramian = from_factor(&self.a, &self.c, time)?;
         let factor = gramian_factor(&self.a, &self.c, time, &gramian)?;
         check::scalar_result("the norm", norm(&factor.dot(&self.b)).hypot(direct))
-    }
-
-    fn solve_lyapunov(&self, q: &Array2<f64>) -> Result<Array2<f64>> {
-        match self.time_base.time() {
-            Time::Discrete => lyapunov::solve_stable(&self.a, q),
-            Time::Continuous => lyapunov::continuous::solve_stable(&self.a, q),
-        }
     }
 }

@@ -229,6 +229,11 @@ pub(super) fn check_size(rows: usize, state_dim: usize, input_dim: usize) -> Res
     )
 }
 
+/// [`check_table`] for the signals of one sample.
+pub(crate) fn check_sample(argument: &'static str, sample: &ArrayRef1<f64>, length: usize) -> Result<()> {
+    check_table(argument, &sample.view().insert_axis(Axis(1)), (length, 1))
+}
+
 pub(crate) fn check_table(
     argument: &'static str,
     table: &ArrayRef2<f64>,

@@ -7,3 +7,5 @@ pub(super) const VALUE_ERROR: f64 = 1e-15;
 pub(super) const TAIL_ERROR: f64 = VALUE_ERROR / 4.0;
 /// The relative error of a gain, of which the promise is 10⁻¹¹.
 pub(crate) const GAIN_ERROR: f64 = 1e-12;
+/// A first attempt trusts no result below this size. Its low part, or one of its terms, may have underflowed.
+pub(super) const SMALLEST: f64 = 1e-250;

@@ -9,12 +9,12 @@ pub(crate) mod sums;
 use std::borrow::Cow;
 use std::fmt;
 
-use ndarray::{ArrayRef1, ArrayView2, Axis, aview1};
+use ndarray::{ArrayRef1, ArrayView2, aview1};
 
 use self::accumulate::{BLOCK, Batch};
 use self::sums::{Layout, Sums};
 use super::exploration::Rollout;
-use super::transitions::check_table;
+use super::transitions::check_sample;
 use super::{Exploration, Plant, Transitions};
 use crate::error::{Error, Result};
 use crate::linalg::check;
@@ -145,7 +145,7 @@ impl Moments {
             ("cost", parts[3].len()),
         ];
         for (part, (argument, length)) in parts.iter().zip(expected) {
-            check_table(argument, &part.view().insert_axis(Axis(1)), (length, 1))?;
+            check_sample(argument, part, length)?;
         }
         self.admit(layout, 1)?;
         parts.iter().for_each(|part| self.pending.extend(part.iter()));

@@ -4,14 +4,14 @@ mod redesign;
 mod watch;
 
 use arrayvec::ArrayVec;
-use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, Axis};
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2};
 
 pub use self::redesign::{AdaptiveEvent, Proposal, Redesign};
 use self::watch::{ChangeWatch, RunawayWatch};
 use super::PlantEstimate;
 use super::cautious::USUAL_STEPS;
 use super::estimate::MAX_SIZE;
-use crate::data::transitions::check_table;
+use crate::data::transitions::check_sample;
 use crate::error::{Error, Result};
 use crate::linalg::check;
 use crate::model::Cost;
@@ -211,12 +211,8 @@ impl AdaptiveLqr {
     /// # Errors
     /// The state must be of the right length, and each entry finite and at most 10¹⁰⁰ in magnitude. So must the input be.
     pub fn input(&mut self, state: &ArrayRef1<f64>) -> Result<&Array1<f64>> {
-        check_table("state", &state.view().insert_axis(Axis(1)), (self.set_point.len(), 1))?;
-        check_table(
-            "the last input",
-            &self.controller.last_input().view().insert_axis(Axis(1)),
-            (self.exploration.len(), 1),
-        )?;
+        check_sample("state", state, self.set_point.len())?;
+        check_sample("the last input", self.controller.last_input(), self.exploration.len())?;
         self.events.clear();
         if self.has_last_state {
             self.learn(state)?;

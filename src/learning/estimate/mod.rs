@@ -8,7 +8,7 @@ use ndarray::{Array1, Array2, ArrayRef1, Axis, concatenate, s};
 pub(super) use self::draws::{DRAWS, Distribution, MAX_SIZE, unstable_fraction};
 use crate::data::Transitions;
 use crate::data::excitation::{check_columns, check_rows};
-use crate::data::transitions::check_table;
+use crate::data::transitions::check_sample;
 use crate::error::{Error, Result};
 use crate::linalg::arrays::{Mapped, vector_from_fn};
 use crate::linalg::check;
@@ -136,12 +136,9 @@ impl PlantEstimate {
         input: &ArrayRef1<f64>,
         next_state: &ArrayRef1<f64>,
     ) -> Result<()> {
-        let (n, m) = (self.states, self.input_dim());
-        for (argument, vector, length) in
-            [("state", state, n), ("input", input, m), ("next_state", next_state, n)]
-        {
-            check_table(argument, &vector.view().insert_axis(Axis(1)), (length, 1))?;
-        }
+        check_sample("state", state, self.states)?;
+        check_sample("input", input, self.input_dim())?;
+        check_sample("next_state", next_state, self.states)?;
         let increments = next_state.iter().zip(state).map(|(next, now)| next - now);
         let values = state.iter().chain(input).copied().chain(increments);
         self.row.0.iter_mut().zip(values).for_each(|(slot, value)| *slot = value);

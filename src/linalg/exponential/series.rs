@@ -6,6 +6,7 @@
 use ndarray::{Array2, ArrayRef2};
 
 use crate::linalg::RiccatiSolution;
+use crate::linalg::accuracy::SMALLEST;
 use crate::linalg::backend::{DoubleDouble, Matrix};
 use crate::linalg::riccati::equation::Data;
 use crate::linalg::riccati::unrounded::Rounding;
@@ -24,8 +25,6 @@ const LONGEST_STEP: f64 = 1.0;
 /// these and one for each state.
 const MAX_SQUARINGS: i32 = 16;
 const SPARE_TERMS: usize = 60;
-/// In a result below this fraction of the exponential, a term may have underflowed that would have grown back.
-const SMALLEST: f64 = 1e-250;
 
 /// A sum, and the same sum of magnitudes.
 struct Bounded {
@@ -94,6 +93,7 @@ fn halvings(a: &ArrayRef2<f64>, dt: f64) -> Option<i32> {
 /// Whether the `error` is within `tolerance` of the `result`, for the states' block and for each input of `b` that acts.
 fn is_accurate(error: &Matrix, result: &Matrix, b: &ArrayRef2<f64>, tolerance: f64) -> bool {
     let n = result.rows();
+    // The exponential could make an underflow grow back, so the floor rises with it.
     let least = SMALLEST * result.block(0..n, 0..n).norm().max(1.0);
     let holds = |columns: std::ops::Range<usize>| {
         let [error, size] = [error, result].map(|matrix| matrix.block(0..n, columns.clone()).norm());

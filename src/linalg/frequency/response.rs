@@ -135,17 +135,13 @@ fn largest_paired_eigenvalue(gram: &Matrix, enough: f64) -> f64 {
             return upper;
         }
         power.scale(size.recip());
-        lower = (0..gram.rows()).map(|i| dot(power.row(i), gram.row(i))).sum::<f64>() / 2.0;
+        lower = (0..gram.rows()).map(|i| aview1(power.row(i)).dot(&aview1(gram.row(i)))).sum::<f64>() / 2.0;
         if upper <= lower * (1.0 + CLOSED) {
             break;
         }
         (power, root) = (power.times(&power), root / 2.0);
     }
     lower
-}
-
-fn dot(left: &[f64], right: &[f64]) -> f64 {
-    aview1(left).dot(&aview1(right))
 }
 
 impl Response {

@@ -19,6 +19,7 @@ use ndarray::{Array2, ArrayRef2};
 use self::equation::LyapunovJob;
 pub(crate) use self::loop_sum::LoopSum;
 pub(crate) use self::stability::{check_continuous_loop, check_loop, check_rounded_gain};
+use super::structure::Time;
 use super::{Report, check};
 use crate::error::Result;
 
@@ -64,7 +65,15 @@ pub(crate) fn solve_stable(a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Arr
     Ok(solve(LyapunovJob { a, q, with_residual: false }, true)?.value)
 }
 
-/// The same for Q plus its `rounding`, if one solve of an easy equation serves both.
+/// The same in either `time`.
+pub(crate) fn solve_stable_in(time: Time, a: &ArrayRef2<f64>, q: &ArrayRef2<f64>) -> Result<Array2<f64>> {
+    match time {
+        Time::Discrete => solve_stable(a, q),
+        Time::Continuous => continuous::solve_stable(a, q),
+    }
+}
+
+/// [`solve_stable`] for Q plus its `rounding`, if one solve of an easy equation serves both.
 pub(crate) fn solve_unrounded(
     a: &ArrayRef2<f64>,
     q: &ArrayRef2<f64>,

@@ -13,6 +13,7 @@ mod reduction;
 mod reusable;
 mod search;
 pub(crate) mod unrounded;
+pub(crate) mod update_gain;
 mod warm_start;
 
 use ndarray::{Array2, ArrayRef2};

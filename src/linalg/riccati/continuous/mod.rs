@@ -166,6 +166,8 @@ fn solve_hard(
         Ok(Some(cause)) => return Err(cause),
         _ => (),
     }
+    // A wide guess has had the units of a chain tried before it.
+    let is_chain_untried = !first.states.is_wide();
     // Paths through a stiff A overstate the costs, since a fast state is gone before it has had that effect. Those
     // through the transform do not.
     let rescaled = rough
@@ -180,7 +182,7 @@ fn solve_hard(
             equation.in_extended_precision(Some(shift)).map(|solved| (equation, solved))
         }),
     };
-    found.or_else(|| solve_as_chain(data, shift)).ok_or(NOT_VERIFIED)
+    found.or_else(|| is_chain_untried.then(|| solve_as_chain(data, shift)).flatten()).ok_or(NOT_VERIFIED)
 }
 
 /// By doubling on the transformed equation, in which x = M(ξ + Bu) for M = (γI − A)⁻¹. It verifies nothing.
